@@ -1,0 +1,39 @@
+"""A reaction-diffusion simulator for forests and their pests.
+
+The names below are the whole public API. They load on first use, to keep the command quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rdforest.errors import InputError, RdforestError, RdforestWarning, SimulationError
+from rdforest.version import __version__
+
+if TYPE_CHECKING:
+    from rdforest.case.case import Case
+    from rdforest.case.load import load_case
+    from rdforest.plots.figure import animate, plot
+    from rdforest.runner import run
+
+__all__ = [
+    "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
+    "__version__", "animate", "load_case", "plot", "run",
+]  # fmt: skip
+
+_HOMES = {
+    "Case": "case.case",
+    "load_case": "case.load",
+    "animate": "plots.figure",
+    "plot": "plots.figure",
+    "run": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rdforest' has no attribute {name!r}")
+    return getattr(import_module(f"rdforest.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,136 @@
+"""From the tables of a case file to the model, grid and conditions that they describe."""
+
+import math
+
+from rdforest.case.case import Problem, Scheme
+from rdforest.case.recipe import Recipe
+from rdforest.case.schedule import build_schedule
+from rdforest.case.schema import SIDE_FORMS, CaseFile, EquationTable, GridTable, SideTable
+from rdforest.case.scope import Scope
+from rdforest.errors import InputError, suggest
+from rdforest.grid.boundary import SIDES, Boundary
+from rdforest.grid.grid import Axis, Grid
+from rdforest.model.model import Formula, Model, Parameter, Species
+
+
+def build_grid(table: GridTable | None) -> Grid:
+    if table is None:
+        return Grid()
+    if "y" in table.periodic and table.y is None:
+        raise InputError("the grid has no y axis", 'Remove "y", or add the axis.', "grid.periodic")
+    axes = []
+    for name, entry in (("x", table.x), ("y", table.y)):
+        if entry is None:
+            continue
+        axis = Axis(name, entry.start, entry.end, entry.cells, name in table.periodic)
+        if not max(1e-100, 4 * math.ulp(axis.start)) < axis.spacing < 1e100:
+            raise InputError(
+                f"from {axis.start:g} to {axis.end:g}, the cells would be {axis.spacing:g} wide",
+                "Give an end beyond the start, in units that make the width an ordinary number.",
+                key=f"grid.{name}",
+            )
+        axes.append(axis)
+    return Grid(tuple(axes), table.units)
+
+
+def build_problem(case: CaseFile, recipe: Recipe, grid: Grid, scope: Scope) -> Problem:
+    species = tuple(
+        _species(name, table, grid, scope) for name, table in recipe.parts.equations.items()
+    )
+    parameters = {
+        name: Parameter(scope.named[name], entry.min, entry.max)
+        for name, entry in recipe.parts.parameters.items()
+    }
+    model = Model(species, parameters)
+    schedule = build_schedule(case.time, case.output, len(grid.axes))
+    # Under a tolerance, Newton's error need only be small beside the step's own.
+    newton = max(schedule.tolerance / 100, 1e-14) if schedule.tolerance else 1e-10
+    scheme = Scheme(
+        case.scheme.sigma,
+        case.scheme.splitting,
+        case.scheme.newton_tolerance or newton,
+        case.scheme.newton_iterations,
+    )
+    initial, boundaries = _initial(recipe, scope), _boundaries(case, model, grid, scope)
+    return Problem(scope.file, model, grid, initial, boundaries, schedule, scheme, case.random.seed)
+
+
+def _species(name: str, table: EquationTable, grid: Grid, scope: Scope) -> Species:
+    key = f"equations.{name}"
+    reaction = scope.formula(table.reaction, f"{key}.reaction")
+    texts = [] if table.diffusivity is None else table.diffusivity
+    axes = max(1, len(grid.axes))
+    if not isinstance(texts, list):
+        texts = [texts] * axes
+    if len(texts) == 1 and axes == 2:
+        raise InputError(
+            "has one entry, and the grid has two axes",
+            "Give [along x, along y], or one value without brackets.",
+            f"{key}.diffusivity",
+            scope.file_of(key),
+        )
+    diffusivity = [scope.formula_without_species(text, f"{key}.diffusivity") for text in texts]
+    return Species(
+        name, reaction, tuple(diffusivity[:axes]), table.nonnegative, table.units, table.long_name
+    )
+
+
+def _check_species(name: str, scope: Scope, key: str) -> None:
+    if name not in scope.species:
+        remedy = suggest(name, scope.species, "species")
+        raise InputError(f"'{name}' is not a species", remedy, key, scope.file_of(key))
+
+
+def _initial(recipe: Recipe, scope: Scope) -> dict[str, Formula]:
+    formulas = {}
+    for name, text in recipe.parts.initial.items():
+        _check_species(name, scope, f"initial.{name}")
+        formulas[name] = scope.formula(text, f"initial.{name}", noise=True)
+    for name in scope.species:
+        if name not in formulas:
+            remedy = f"Give {name} a value under [initial]: 0 if it is absent at the start."
+            raise InputError("is missing", remedy, key=f"initial.{name}")
+    needs = {name: formula.variables & formulas.keys() for name, formula in formulas.items()}
+    order = scope.in_order(needs, {name: formula.key for name, formula in formulas.items()})
+    return {name: formulas[name] for name in order}
+
+
+def _boundaries(
+    case: CaseFile, model: Model, grid: Grid, scope: Scope
+) -> dict[tuple[str, str], Boundary]:
+    axes = {side: axis for axis in grid.axes for side in SIDES[axis.name]}
+    boundaries = {}
+    for name, table in case.boundary.items():
+        _check_species(name, scope, f"boundary.{name}")
+        for side, entry in table:
+            if entry is None:
+                continue
+            key = f"boundary.{name}.{side}"
+            if side not in axes:
+                raise InputError("the grid has no such side", suggest("", axes, "sides"), key)
+            if axes[side].periodic:
+                remedy = "Remove this boundary, or take the axis out of grid.periodic."
+                raise InputError(f"the {axes[side].name} axis is periodic", remedy, key)
+            if entry != "closed" and not model.species[model.names.index(name)].mobile:
+                remedy = f"Remove this boundary, or give {name} a diffusivity."
+                raise InputError(f"{name} does not move, so nothing crosses a side", remedy, key)
+            boundaries[name, side] = (
+                _boundary(entry, key, scope) if isinstance(entry, SideTable) else Boundary(entry)
+            )
+    return boundaries
+
+
+def _boundary(table: SideTable, key: str, scope: Scope) -> Boundary:
+    given = {
+        name: scope.formula_without_species(text, f"{key}.{name}")
+        for name, text in table
+        if text is not None
+    }
+    if given.keys() == {"value"}:
+        return Boundary("value", given["value"])
+    if given.keys() == {"influx"}:
+        return Boundary("influx", given["influx"])
+    if given.keys() - {"outside"} == {"leak"}:
+        outside = given.get("outside") or scope.formula(0, f"{key}.outside")
+        return Boundary("leak", outside, given["leak"])
+    raise InputError(f"has {' and '.join(given) or 'no keys'}", SIDE_FORMS, key)

@@ -1,0 +1,96 @@
+"""A case, read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from rdforest.arrays import Array, Value
+from rdforest.case.schedule import Schedule
+from rdforest.grid.boundary import Boundary
+from rdforest.grid.grid import Grid
+from rdforest.model.evaluate import evaluate
+from rdforest.model.model import Formula, Model
+
+
+@dataclass(frozen=True)
+class Scheme:
+    sigma: float
+    splitting: str
+    newton_tolerance: float
+    newton_iterations: int
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the engine needs. `initial` lists each species after those that it uses."""
+
+    file: str
+    model: Model
+    grid: Grid
+    initial: Mapping[str, Formula]
+    boundaries: Mapping[tuple[str, str], Boundary]
+    schedule: Schedule
+    scheme: Scheme
+    seed: int
+
+    def boundary(self, species: str, side: str) -> Boundary:
+        return self.boundaries.get((species, side), Boundary())
+
+    def values_at(self, t: float) -> dict[str, Value]:
+        return {**self.grid.coordinates(), "t": t}
+
+    def initial_values(self) -> dict[str, Value]:
+        """The coordinates and every species at the start, each no larger than it has to be."""
+        values = self.values_at(self.schedule.start)
+        for name, formula in self.initial.items():
+            # A stream per species, so that noise added to one leaves the others as they were.
+            generator = np.random.default_rng([self.seed, crc32(name.encode())])
+            values[name] = evaluate(formula.tree, values, partial(self._draw, generator))
+        return values
+
+    def _draw(self, generator: np.random.Generator, kind: str, a: Value, b: Value) -> Array:
+        if kind == "uniform":
+            return a + (b - a) * generator.random(self.grid.shape)
+        return a + b * generator.standard_normal(self.grid.shape)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A case as it was read: `file` is how messages name it, `folder` where its paths start."""
+
+    document: dict[str, Any]
+    name: str
+    file: str
+    folder: Path
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Case:
+    """A checked case, from `load_case`. What has a leading underscore is internal to rdforest."""
+
+    title: str
+    _origin: Origin
+    _changes: dict[str, Any]
+    _problem: Problem
+    _resolved: str
+    _warnings: list[str]
+
+    @property
+    def name(self) -> str:
+        return self._origin.name
+
+    @property
+    def species(self) -> list[str]:
+        return self._problem.model.names
+
+    def to_toml(self) -> str:
+        """A case file that repeats this case, with changes applied and defaults written out."""
+        return self._resolved
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {', '.join(self.species)}>"

@@ -1,0 +1,112 @@
+"""Checks on the values that a case's formulas take at the start."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rdforest.arrays import Array, Value
+from rdforest.case.case import Problem
+from rdforest.case.memory import require_memory, working_bytes
+from rdforest.grid.boundary import SIDES, side_coordinates
+from rdforest.model.evaluate import evaluate
+from rdforest.model.model import Formula, Species
+
+Values = Mapping[str, Value]
+_CELLS_AT_ONCE = 100_000
+
+
+def check_values(problem: Problem) -> None:
+    cells = " × ".join(f"{axis.cells:,}" for axis in problem.grid.axes)
+    require_memory(working_bytes(problem), f"{cells} cells", "Use fewer cells.", "grid")
+    species = {each.name: each for each in problem.model.species}
+    parameters = problem.model.parameters.values()
+    fixed = [each for each in parameters if each.formula.variables.isdisjoint(species)]
+    living = [each for each in parameters if not each.formula.variables.isdisjoint(species)]
+    for values in in_bands(problem.initial_values(), problem.grid.shape):
+        # Causes come before effects: a bad value spoils the formulas that use it.
+        for parameter in fixed:
+            _check(parameter.formula, values, parameter.minimum, parameter.maximum)
+        for name, formula in problem.initial.items():
+            _check_density(species[name], formula, np.asarray(values[name]), values)
+        for parameter in living:
+            _check(parameter.formula, values, parameter.minimum, parameter.maximum)
+        for each in species.values():
+            _check(each.reaction, values)
+            for formula in each.diffusivity:
+                _check(formula, values, low=0.0)
+    for each in species.values():
+        _check_boundaries(problem, each)
+
+
+def in_bands(values: Values, shape: tuple[int, int]) -> Iterator[Values]:
+    """The values a few rows at a time, so that checking a large grid takes little memory."""
+    rows = max(1, _CELLS_AT_ONCE // shape[1])
+    for first in range(0, shape[0], rows):
+        yield {
+            name: value[first : first + rows]
+            if isinstance(value, np.ndarray) and value.shape[:1] == shape[:1]
+            else value
+            for name, value in values.items()
+        }
+
+
+def _check_boundaries(problem: Problem, species: Species) -> None:
+    for axis in problem.grid.axes:
+        for end, side in enumerate(SIDES[axis.name]):
+            boundary = problem.boundary(species.name, side)
+            values = side_coordinates(problem.grid, axis, end) | {"t": problem.schedule.start}
+            if boundary.leak:
+                _check(boundary.leak, values, low=0.0)
+            if boundary.data:
+                data = _check(boundary.data, values)
+                # A formula such as sin(pi*x) may miss zero on the side by a rounding error.
+                if boundary.kind != "influx" and data.min() < -1e-14:
+                    _check_density(species, boundary.data, data, values)
+
+
+def _check(
+    formula: Formula, values: Values, low: float | None = None, high: float | None = None
+) -> Array:
+    result = evaluate(formula.tree, values)
+    _check_finite(formula, result, values)
+    lowest, highest = -math.inf if low is None else low, math.inf if high is None else high
+    if (bad := (result < lowest) | (result > highest)).any():
+        bounds = [f"at least {low:g}"] if low is not None else []
+        bounds += [f"at most {high:g}"] if high is not None else []
+        problem = "negative" if low == 0 and result[bad][0] < 0 else "out of range"
+        raise formula.error(
+            f"is {problem}: {_first(formula, result, bad, values)}",
+            f"Give a value that is {' and '.join(bounds)}.",
+        )
+    return result
+
+
+def _check_finite(formula: Formula, result: Array, values: Values) -> None:
+    if (bad := ~np.isfinite(result)).any():
+        raise formula.error(
+            f"has no finite value at the start: {_first(formula, result, bad, values)}",
+            "Check for a division by zero, an overflow, "
+            "or the root or logarithm of a negative number.",
+        )
+
+
+def _check_density(species: Species, formula: Formula, result: Array, values: Values) -> None:
+    _check_finite(formula, result, values)
+    if species.nonnegative and (bad := result < 0).any():
+        raise formula.error(
+            f"is negative: {_first(formula, result, bad, values)}",
+            "A density cannot be: write max(0, ...), "
+            f"or set nonnegative = false under [equations.{species.name}] in your own model.",
+        )
+
+
+def _first(formula: Formula, result: Array, bad: np.ndarray, values: Values) -> str:
+    """The first bad value, with the variables that led to it."""
+    names = sorted(formula.variables)
+    bad, result, *inputs = np.broadcast_arrays(bad, result, *(values[name] for name in names))
+    index = int(np.argmax(bad))
+    where = ", ".join(f"{n} = {v.flat[index]:.6g}" for n, v in zip(names, inputs, strict=True))
+    value = f"{result.flat[index]:.6g}"
+    source = value if value == formula.text else f"{formula.text:.80} gives {value}"
+    return f"{source} where {where}" if where else source

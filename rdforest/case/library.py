@@ -1,0 +1,40 @@
+"""Finding the built-in models and the shipped cases."""
+
+from pathlib import Path
+
+from rdforest.errors import InputError, suggest
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def builtin_models() -> dict[str, Path]:
+    return _by_name(_PACKAGE / "model" / "builtin")
+
+
+def shipped_cases() -> dict[str, Path]:
+    # A wheel carries the cases inside the package; a checkout has them beside it.
+    return _by_name(_PACKAGE / "case" / "shipped") or _by_name(_PACKAGE.parent / "cases")
+
+
+def _by_name(folder: Path) -> dict[str, Path]:
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def find_case(case: str | Path) -> Path:
+    """A file of that name, else the shipped case of that name, else the file with .toml added."""
+    shipped = shipped_cases()
+    path, completed = Path(case).expanduser(), Path(f"{case}.toml").expanduser()
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if str(case) in shipped:
+            return shipped[str(case)]
+        if completed.is_file():
+            return completed
+    except OSError as error:
+        raise InputError(str(error.strerror), "Check the path.", file=str(case)) from None
+    raise InputError(
+        "there is no such case file or shipped case",
+        "Check the path. " + suggest(path.stem, shipped, "shipped cases"),
+        file=str(case),
+    )

@@ -1,0 +1,125 @@
+"""Loading a case: from a path, a shipped name or a dictionary, to a checked Case."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from rdforest.case.assemble import build_grid, build_problem
+from rdforest.case.case import Case, Origin, Problem
+from rdforest.case.checks import check_values
+from rdforest.case.library import find_case, shipped_cases
+from rdforest.case.overrides import apply_changes, key_path, plain
+from rdforest.case.recipe import Recipe, gather
+from rdforest.case.schema import CASE_FORMAT, CaseFile
+from rdforest.case.scope import Scope
+from rdforest.case.text import Document, read_toml
+from rdforest.case.validation import validate
+from rdforest.errors import InputError, blame, suggest
+from rdforest.model.tokens import NAME
+
+CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
+
+
+def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case.
+
+    `case` is a path, the name of a shipped case, a dictionary with a case file's tables, or a
+    loaded case. `changes` maps dotted keys to values, as `--set` does: {"h": 3, "time.end": 20}.
+    """
+    if isinstance(case, Case):
+        if not changes:
+            return case
+        # Later changes go last, so that each can drop the key that it excludes.
+        earlier = {key: value for key, value in case._changes.items() if key not in changes}
+        return _load(case._origin, {**earlier, **changes})
+    if isinstance(case, Mapping):
+        return _load(Origin(plain(case), "case", "the case", Path.cwd()), changes or {})
+    path = find_case(case if isinstance(case, str) else Path(case))
+    file = path.stem if path in shipped_cases().values() else str(path)
+    with blame(file=file):
+        document = read_toml(path)
+    return _load(Origin(document, path.stem, file, path.parent.absolute()), changes or {})
+
+
+def _load(origin: Origin, changes: Mapping[str, Any]) -> Case:
+    with blame(file=origin.file):
+        document = apply_changes(origin.document, changes)
+        _check_format(document)
+        tables = validate(CaseFile, document)
+        recipe = gather(tables, origin.folder, origin.file)
+        grid = build_grid(tables.grid)
+        scope = Scope(recipe, grid.names, origin.file)
+        problem = build_problem(tables, recipe, grid, scope)
+        warnings = list(_idle_parameters(origin.document, changes, tables, recipe, scope))
+        check_values(problem)
+    resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))
+    return Case(tables.title, origin, dict(changes), problem, resolved, warnings)
+
+
+def _check_format(document: Document) -> None:
+    version = document.get("format", CASE_FORMAT)
+    if isinstance(version, int) and version > CASE_FORMAT:
+        raise InputError(
+            f"the case has format {version}, and this rdforest reads up to {CASE_FORMAT}",
+            "Install a newer rdforest.",
+            key="format",
+        )
+
+
+def _idle_parameters(
+    original: Document, changes: Mapping[str, Any], case: CaseFile, recipe: Recipe, scope: Scope
+) -> Iterator[str]:
+    """Warn of parameters that nothing uses; refuse those that may hide a misspelling."""
+    changed = {path[1] for path in map(key_path, changes) if path[0] == "parameters"}
+    in_file = original.get("parameters")
+    in_file = in_file if isinstance(in_file, dict) else {}
+    # A helper stays legitimate when a change replaces the formula that used it.
+    tables = [original.get(table) for table in ("parameters", "initial", "boundary")]
+    mentioned = {word for text in _texts(tables) for word in NAME.findall(text)}
+    for name, entry in case.parameters.items():
+        if name in scope.used:
+            continue
+        known = name in recipe.declared or name in mentioned
+        if not known and (case.model or name not in in_file):
+            raise InputError(
+                f"the model has no parameter '{name}', and no expression uses it",
+                suggest(name, recipe.declared or in_file, "parameters"),
+                key=f"parameters.{name}",
+            )
+        if name in changed or name not in mentioned:
+            yield f"parameters.{name} = {entry.value} has no effect: nothing in this case uses it."
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for entry in value.values() if isinstance(value, dict) else value:
+            yield from _texts(entry)
+
+
+def _resolved(
+    document: Document, case: CaseFile, recipe: Recipe, problem: Problem, scope: Scope
+) -> Document:
+    """The document with its defaults written out, and a user's model file folded in."""
+    parts = recipe.parts
+    values = {name: entry.value for name, entry in parts.parameters.items()}
+    resolved = {"format": CASE_FORMAT, **document, "initial": parts.initial}
+    if case.model and case.model.name:
+        resolved["model"] = {"name": case.model.name, **recipe.options}
+    else:
+        resolved.pop("model", None)
+        values |= parts.definitions
+        resolved["equations"] = {
+            name: {key: value for key, value in table if key in table.model_fields_set}
+            for name, table in parts.equations.items()
+        }
+    resolved["parameters"] = {name: value for name, value in values.items() if name in scope.used}
+    if problem.schedule.tolerance:
+        resolved["time"] = {**document["time"], "tolerance": problem.schedule.tolerance}
+    resolved["scheme"] = asdict(problem.scheme)
+    return resolved

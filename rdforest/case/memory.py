@@ -1,0 +1,48 @@
+"""Refusing work that cannot fit in memory, before any of it is allocated."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from rdforest.case.case import Problem
+from rdforest.errors import InputError
+
+# A container's limit is not visible in the machine's figures.
+_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def size_text(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:,.0f} TB"
+
+
+def working_bytes(problem: Problem) -> int:
+    """An estimate of the arrays that a run holds at its peak."""
+    species, axes = problem.model.species, set(problem.grid.names)
+    copies = 1 if problem.schedule.step else 3
+    spatial = [
+        formula
+        for each in species
+        for formula in (each.reaction, *each.diffusivity)
+        if formula.variables & axes
+    ]
+    # Setting up takes a few fields more, and so does the solver's scratch space in 1D.
+    fields = copies * len(species) + 2 * len(spatial) + (8 if len(axes) == 1 else 3)
+    return 8 * fields * problem.grid.size
+
+
+def require_memory(size: int, what: str, remedy: str, key: str) -> None:
+    available = psutil.virtual_memory().available
+    for limit in _LIMITS:
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path(limit).read_text()))
+    if size > available:
+        raise InputError(
+            f"{what} would need {size_text(size)} of memory, and {size_text(available)} is free",
+            remedy,
+            key,
+        )

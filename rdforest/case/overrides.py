@@ -1,0 +1,68 @@
+"""Changing keys of a case from outside its file, as `--set` does."""
+
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from typing import Any
+
+from rdforest.case.text import Document
+from rdforest.errors import InputError
+
+# Setting a key drops the ones that it excludes.
+_RIVALS = {
+    ("time", "step"): ("tolerance", "max_step"),
+    ("time", "tolerance"): ("step",),
+    ("output", "every"): ("times",),
+    ("output", "times"): ("every",),
+}
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """`key=value` texts. A value is read as TOML if it can be, so text needs no quotes."""
+    changes: dict[str, Any] = {}
+    for setting in settings:
+        key, _, text = (part.strip() for part in setting.partition("="))
+        if not key or not text:
+            raise InputError(
+                f"--set {setting!r} is not of the form key=value",
+                "Write, for example, --set h=3 or --set time.end=20.",
+            )
+        changes.pop(key, None)
+        try:
+            (changes[key],) = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError):
+            changes[key] = text
+    return changes
+
+
+def key_path(key: str) -> list[str]:
+    """The parts of a dotted key. A bare name means a parameter."""
+    parts = unicodedata.normalize("NFC", key).split(".")
+    return parts if len(parts) > 1 else ["parameters", *parts]
+
+
+def apply_changes(document: Document, changes: Mapping[str, Any]) -> Document:
+    document = deepcopy(document)
+    for key, value in changes.items():
+        *tables, last = path = key_path(key)
+        table = document
+        for name in tables:
+            if not isinstance(table.get(name), dict):
+                table[name] = {}
+            table = table[name]
+        for rival in _RIVALS.get((path[0], last), ()):
+            table.pop(rival, None)
+        table[last] = plain(value)
+    return document
+
+
+def plain(value: Any) -> Any:
+    """A copy in TOML's own types, of what Python callers pass: NumPy values and tuples too."""
+    if isinstance(value, Mapping):
+        return {key: plain(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if hasattr(value, "__array__"):
+        return value.__array__().tolist()
+    return value

@@ -1,0 +1,208 @@
+"""The keys of case files and model files, and the type of each."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WrapValidator
+
+from rdforest.errors import InputError
+from rdforest.model.evaluate import evaluate
+from rdforest.model.operations import NOISE
+from rdforest.model.parser import parse
+from rdforest.model.tree import postorder
+
+CASE_FORMAT = 1
+SIDE_FORMS = (
+    'Give one of "closed", "open", { value = ... }, { influx = ... } '
+    "or { leak = ..., outside = ... }."
+)
+
+
+class Refusal(ValueError):
+    """A cause and a remedy. Pydantic adds the key to a ValueError, and to nothing else."""
+
+
+def _expression(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise Refusal(
+            f"got {value!r:.60}, which is neither a number nor an expression",
+            'Give a number, or an expression in quotes such as "2*h".',
+        )
+    if not isinstance(value, str) and not abs(value) < 1e308:
+        raise Refusal("the number is not finite", "Give a number below 1e308 in size.")
+    return value
+
+
+def _constant(value: Any) -> float:
+    if not isinstance(_expression(value), str):
+        return float(value)
+    try:
+        tree = parse(value)
+    except InputError as error:
+        raise Refusal(error.cause, error.remedy) from None
+    if any(node.op == "name" or node.op in NOISE for node in postorder(tree)):
+        raise Refusal(
+            f"got {value!r:.60}, which is not a number",
+            'Give a number, or arithmetic on plain numbers such as "2*pi".',
+        )
+    return float(evaluate(tree, {}))
+
+
+def _whole(value: Any) -> Any:
+    is_whole = isinstance(value, float) and math.isfinite(value) and value.is_integer()
+    return int(value) if is_whole else value
+
+
+def _per_axis(value: Any) -> Any:
+    if not isinstance(value, list):
+        return _expression(value)
+    if len(value) not in (1, 2):
+        raise Refusal(f"got {len(value)} entries", "Give one for each axis: [along x, along y].")
+    return [_expression(entry) for entry in value]
+
+
+def _units(value: str) -> str:
+    if "since" in value.lower():
+        raise Refusal(
+            "readers of netCDF take a unit containing 'since' for a date, and fail on it",
+            'Give the bare unit, such as "years".',
+        )
+    return value
+
+
+def _side(value: Any, validate: Callable[[Any], Any]) -> Any:
+    if value in ("closed", "open"):
+        return value
+    if not isinstance(value, dict):
+        raise Refusal(f"got {value!r:.60}, which is not a boundary", SIDE_FORMS)
+    return validate(value)
+
+
+def _parameter(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"value": _expression(value)}
+
+
+Expression = Annotated[Any, PlainValidator(_expression)]
+PerAxis = Annotated[Any, PlainValidator(_per_axis)]
+Number = Annotated[float, BeforeValidator(_constant)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
+Count = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_whole)]
+Units = Annotated[str, AfterValidator(_units)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+
+class ModelChoice(Table):
+    """Keys beyond these two are the model's options."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str | None = None
+    file: str | None = None
+
+
+class ParameterTable(Table):
+    value: Expression
+    min: Number | None = None
+    max: Number | None = None
+    units: str = ""
+    long_name: str = ""
+
+
+ParameterEntry = Annotated[ParameterTable, BeforeValidator(_parameter)]
+
+
+class EquationTable(Table):
+    reaction: Expression = 0
+    diffusivity: PerAxis = None
+    nonnegative: bool = True
+    units: Units = ""
+    long_name: str = ""
+
+
+class AxisTable(Table):
+    start: Number = 0.0
+    end: Number
+    cells: Count
+
+
+class GridTable(Table):
+    x: AxisTable
+    y: AxisTable | None = None
+    periodic: list[Literal["x", "y"]] = []
+    units: Units = ""
+
+
+class SideTable(Table):
+    value: Expression = None
+    influx: Expression = None
+    leak: Expression = None
+    outside: Expression = None
+
+
+# The words "closed" and "open" pass through as they are.
+Side = Annotated[SideTable, WrapValidator(_side)]
+
+
+class BoundaryTable(Table):
+    left: Side | None = None
+    right: Side | None = None
+    bottom: Side | None = None
+    top: Side | None = None
+
+
+class TimeTable(Table):
+    start: Number = 0.0
+    end: Number
+    step: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=1e-13, le=0.1)] | None = None
+    max_step: Positive | None = None
+    units: Units = ""
+
+
+class SchemeTable(Table):
+    sigma: Annotated[Number, Field(ge=0, le=1)] = 0.5
+    splitting: Literal["strang", "lie"] = "strang"
+    newton_tolerance: Annotated[Number, Field(ge=1e-16, le=0.1)] | None = None
+    newton_iterations: Annotated[Count, Field(le=1000)] = 20
+
+
+class OutputTable(Table):
+    every: Positive | None = None
+    times: list[Number] | None = None
+
+
+class RandomTable(Table):
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class ModelParts(Table):
+    """What a model file holds, and what one choice of an option may add to it or replace."""
+
+    parameters: dict[str, ParameterEntry] = {}
+    definitions: dict[str, Expression] = {}
+    equations: dict[str, EquationTable] = {}
+    initial: dict[str, Expression] = {}
+
+
+class ModelFile(ModelParts):
+    title: str = ""
+    source: str = ""
+    options: dict[str, Annotated[dict[str, ModelParts], Field(min_length=1)]] = {}
+
+
+class CaseFile(Table):
+    format: Count = CASE_FORMAT
+    title: str = ""
+    model: ModelChoice | None = None
+    equations: dict[str, EquationTable] = {}
+    parameters: dict[str, ParameterEntry] = {}
+    grid: GridTable | None = None
+    initial: dict[str, Expression] = {}
+    boundary: dict[str, BoundaryTable] = {}
+    time: TimeTable
+    scheme: SchemeTable = Field(default_factory=SchemeTable)
+    output: OutputTable = Field(default_factory=OutputTable)
+    random: RandomTable = Field(default_factory=RandomTable)

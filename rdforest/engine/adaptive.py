@@ -1,0 +1,86 @@
+"""Choosing steps under a tolerance, where something moves.
+
+Reactions hold their own error, cell by cell and relative to each density. What remains is the
+error of transport and of the splitting. That is estimated by step doubling, one step against two
+of half the length, relative to each species' largest value. The two half steps are kept.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from rdforest.case.case import Problem
+from rdforest.case.schedule import steps_across
+from rdforest.engine.failure import failure
+from rdforest.engine.kernels.compare import relative_distance
+from rdforest.engine.splitting import Splitting
+from rdforest.engine.state import State
+from rdforest.errors import SimulationError
+
+# Local errors add up over a run, so each is held to this share of the tolerance.
+_LOCAL_SHARE = 0.2
+_MOST_FORCED_STEPS = 2000
+_MOST_FAILURES = 12
+
+
+class StepControl:
+    def __init__(self, problem: Problem, splitting: Splitting, coarse: State, fine: State) -> None:
+        self._problem, self._splitting, self._coarse, self._fine = problem, splitting, coarse, fine
+        schedule = problem.schedule
+        assert schedule.tolerance
+        # Two half steps are off by their distance from the whole step, over 2^order − 1.
+        self._allowed = _LOCAL_SHARE * schedule.tolerance * (2**splitting.order - 1)
+        self._proposal = 1e-3 * (schedule.times[1] - schedule.start)
+        self.rejected = 0
+
+    def steps(self, state: State, t: float, end: float) -> Iterator[float]:
+        """Advance to `end`, and yield the time after each half step that is kept."""
+        shortest = max(1e-12 * (end - t), 1e-14 * max(abs(t), abs(end)))
+        forced = failures = 0
+        while t < end:
+            longest = min(self._problem.schedule.max_step, self._splitting.stable_step(t))
+            count = steps_across(end - t, max(min(self._proposal, longest), shortest))
+            tau = (end - t) / count
+            stop = end if count == 1 else t + tau
+            try:
+                errors = self._trial(state, t, stop)
+            except SimulationError:
+                # A long split step can fail where the equations do not.
+                failures += 1
+                if failures > _MOST_FAILURES or tau <= shortest:
+                    raise
+                self._proposal = tau / 4
+                self.rejected += 1
+                continue
+            error = max(*errors, 1e-9)
+            # While a species grows from nothing at all, no step is short enough to pass.
+            forced = forced + 1 if error > 1 and tau <= shortest else 0
+            if forced > _MOST_FORCED_STEPS:
+                raise self._failure(int(np.argmax(errors)), t)
+            factor = min(max(0.9 * error ** (-1 / (self._splitting.order + 1)), 0.1), 4.0)
+            # A step cut short by an output time says nothing against the longer proposal.
+            self._proposal = max(tau * factor, self._proposal if factor == 4.0 else 0.0)
+            if error > 1 and not forced:
+                self.rejected += 1
+                continue
+            state.swap(self._fine)
+            yield from (t + tau / 2, stop)
+            t = stop
+
+    def _trial(self, state: State, start: float, end: float) -> list[float]:
+        """Each species' error, over what is allowed."""
+        for trial, count in ((self._coarse, 1), (self._fine, 2)):
+            trial.copy_from(state)
+            deque(self._splitting.steps(trial, start, end, count), maxlen=0)
+        return [
+            relative_distance(self._fine[i].ravel(), self._coarse[i].ravel()) / self._allowed
+            for i in range(len(state))
+        ]
+
+    def _failure(self, index: int, t: float) -> SimulationError:
+        cell = int(np.argmax(np.abs(self._fine[index] - self._coarse[index])))
+        what = f"{self._problem.model.names[index]} cannot be followed"
+        why = "even the shortest steps miss the tolerance"
+        remedy = "Check the equations for a blow-up there, or loosen the tolerance."
+        return failure(self._problem, what, t, cell, why, remedy, "time.tolerance")

@@ -1,0 +1,61 @@
+"""Saying why a run cannot go on: which species, when and where."""
+
+import numpy as np
+
+from rdforest.arrays import Array, Value
+from rdforest.case.case import Problem
+from rdforest.engine.kernels.layout import TINY
+from rdforest.errors import SimulationError
+from rdforest.model.evaluate import evaluate
+
+
+def failure(problem: Problem, what: str, t: float, cell: int, why: str, remedy: str, key: str) -> SimulationError:
+    cause = f"{what} at t = {t:.8g}{problem.grid.place(cell)}: {why}"
+    return SimulationError(cause, remedy, key, problem.file)
+
+
+def reaction_failure(
+    problem: Problem, w: Array, cell: int, t: float, tau: float, *, exhausted: bool
+) -> SimulationError:
+    """Judge from the last sound densities `w` of a cell, and the step `tau` that failed there."""
+    model, shape = problem.model, problem.grid.shape
+    place = {n: np.broadcast_to(v, shape).flat[cell] for n, v in problem.grid.coordinates().items()}
+
+    def rates(densities: Array, time: float) -> Array:
+        values: dict[str, Value] = {**place, **dict(zip(model.names, densities, strict=True)), "t": time}
+        return np.array([evaluate(each.reaction.tree, values) for each in model.species])
+
+    with np.errstate(all="ignore"):
+        now = rates(w, t)
+        rate = rates(w, t + tau) if np.isfinite(now).all() else now
+        speed = np.abs(rate) / (np.abs(w) + TINY)
+        ahead = w + 4 * tau * rate
+        sinking = (ahead < 0) & [each.nonnegative for each in model.species]
+        beyond = rates(ahead, t + tau) if np.isfinite(rate).all() and not sinking.any() else rate
+    undefined = ~np.isfinite(beyond) & (np.abs(w) < 1e100)
+    index = int(np.argmax(undefined if undefined.any() else sinking if sinking.any() else speed))
+    species = model.species[index]
+    name, why = species.name, f"it is {w[index]:.3g} and changes at the rate {rate[index]:.3g}"
+    if undefined.any():
+        what = f"the reaction of {name} has no finite value"
+        why = "there " + ", ".join(f"{n} = {v:.6g}" for n, v in zip(model.names, w, strict=True))
+        remedy = "Check for a division by zero, or the root or logarithm of a negative number."
+    elif exhausted:
+        what = f"the reaction of {name} needs too many substeps"
+        remedy = (
+            "Smooth any where() or sign() that it flips back and forth across. Otherwise write "
+            "output more often, loosen time.tolerance, or for stiff kinetics use sigma ≥ 0.5."
+        )
+    elif sinking.any():
+        what = f"the equations take {name} below zero"
+        remedy = (
+            f"No step size cures that. Make the losses vanish when {name} does, "
+            f"or set nonnegative = false if {name} may be negative."
+        )
+    elif rate[index] * w[index] > 0 and speed[index] * tau > 1e-9:
+        what = f"{name} grows without bound"
+        remedy = "Add a term that limits its growth, or end the run before this time."
+    else:
+        what = f"the reaction step does not converge for {name}"
+        remedy = "Check for a singularity or a jump in the reaction near these densities."
+    return failure(problem, what, t, cell, why, remedy, species.reaction.key)

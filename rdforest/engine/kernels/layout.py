@@ -1,0 +1,32 @@
+"""What generated code, kernels and their callers agree on."""
+
+# Reactions are solved for a block of cells at a time, small enough to stay in the first cache.
+BLOCK = 256
+# A block's work array is rows of this length. The extra keeps rows out of each other's cache sets.
+ROW = BLOCK + 8
+# Its rows: one of measures, then these four groups with a row per species, then the fields.
+OLD, NEW, KNOWN, RATE = range(4)
+GROUPS = 4
+
+# Tridiagonal systems are solved this many at a time.
+LANES = 32
+# A worker has this many tiles: one for each array that the solver takes.
+SLOTS = 6
+
+# Densities below FLUSH become zero, well before arithmetic on them turns subnormal and slow.
+FLUSH = 1e-250
+# Densities below TINY no longer have their relative error controlled.
+TINY = 1e-200
+
+# What a Newton pass reports, as bits.
+UNCONVERGED, NEGATIVE, HOPELESS = 1, 2, 4
+# How a reaction call ended.
+DONE, STUCK, EXHAUSTED = range(3)
+# The columns of a worker's report on a reaction call.
+STATUS, FIRST_CELL, CELLS, TIME, STEP, RETRIES, SUBSTEPS = range(7)
+REPORT = 16
+
+
+def row_of(group: int, species: int, count: int) -> int:
+    """Where a species' row in a group starts. The fields follow as group GROUPS."""
+    return (1 + group * count + species) * ROW

@@ -1,0 +1,72 @@
+"""Running a compiled function on several threads.
+
+A parallel loop takes numba seconds to compile, and longer the more it calls. So there is just
+one, which calls by address.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import prange, types
+from numba.core import cgutils
+
+from rdforest.engine.kernels.cache import callback, kernel
+from rdforest.engine.kernels.native import Code, call, call_address, primitive
+
+_INT = ir.IntType(64)
+# Numba's fallback threading layer aborts the process if two threads enter it together.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@callback("i8(i8, i8, i8)", parallel=True)
+def _spread(relay: int, packet: int, workers: int) -> int:
+    total = 0
+    for worker in prange(workers):
+        total += call(relay, (packet, worker))
+    return total
+
+
+@primitive
+def _pack(typing: Any, arguments: Any) -> Code:
+    """Put (address, workers, *rest) on the stack, and write a relay for that kind of packet.
+
+    relay(packet, worker) calls address(worker, workers, *rest). Returns both addresses.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        packet = cgutils.alloca_once_value(builder, args[0])
+        relay = ir.Function(builder.module, ir.FunctionType(_INT, [_INT, _INT]), "relay")
+        relay.linkage = "internal"
+        inner = ir.IRBuilder(relay.append_basic_block())
+        loaded = inner.load(inner.inttoptr(relay.args[0], packet.type))
+        address, *rest = cgutils.unpack_tuple(inner, loaded, len(arguments))
+        inner.ret(call_address(inner, address, [relay.args[1], *rest]))
+        addresses = [builder.ptrtoint(each, _INT) for each in (relay, packet)]
+        return context.make_tuple(builder, signature.return_type, addresses)
+
+    return types.UniTuple(types.int64, 2)(arguments), emit
+
+
+def _enter(spread: int, arguments: tuple[Any, ...]) -> int:
+    relay, packet = _pack(arguments)
+    workers = arguments[1]
+    return int(call(spread, (relay, packet, workers)) if workers > 1 else call(relay, (packet, 0)))
+
+
+def task(signature: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """Turn f(worker, workers, *args) into f(workers, *args), the sum over all workers."""
+
+    def decorate(function: Callable[..., int]) -> Callable[..., int]:
+        body: Any = callback(f"i8(i8, i8, {signature})")(function)
+        spread: Any = _spread
+        enter = kernel(f"i8(i8, Tuple((i8, i8, {signature})))")(_enter)
+
+        def run(workers: int, *args: Any) -> int:
+            with _ONE_AT_A_TIME:
+                return enter(spread.address, (body.address, workers, *args))
+
+        return run
+
+    return decorate

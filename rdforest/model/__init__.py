@@ -1,0 +1,1 @@
+"""Models as data: expressions, their derivatives, and the species they describe."""

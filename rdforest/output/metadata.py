@@ -1,0 +1,54 @@
+"""The variables and attributes of a result, whether it is in a file or in memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdforest.case.case import Case
+from rdforest.version import __version__
+
+FORMAT_VERSION = 1
+Attributes = dict[str, str | np.int32 | float]
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    attributes: dict[str, str]
+
+
+def variables(case: Case) -> dict[str, Variable]:
+    """The coordinates, and then the species."""
+    problem = case._problem
+    axes = tuple(reversed(problem.grid.names))
+    table = {"time": _variable(("time",), long_name="time", axis="T", units=problem.schedule.units)}
+    for name in axes:
+        # No `axis` attribute: it makes VTK's reader wrap the grid round a sphere.
+        standard = f"projection_{name}_coordinate"
+        table[name] = _variable((name,), long_name=name, standard_name=standard, units=problem.grid.units)
+    for each in problem.model.species:
+        table[each.name] = _variable(("time", *axes), long_name=each.long_name or each.name, units=each.units)
+    return table
+
+
+def _variable(dimensions: tuple[str, ...], **attributes: str) -> Variable:
+    return Variable(dimensions, {key: text for key, text in attributes.items() if text})
+
+
+def global_attributes(case: Case) -> Attributes:
+    return {
+        "Conventions": "CF-1.8",
+        "title": case.title or case.name,
+        "source": f"rdforest {__version__}",
+        "rdforest_version": __version__,
+        "rdforest_format": np.int32(FORMAT_VERSION),
+        "case": case.to_toml(),
+    } | outcome("incomplete", 0, 0)
+
+
+def outcome(status: str, steps: int, retries: int) -> Attributes:
+    """Set at the end. They never outgrow their first values, or netCDF would move all the data."""
+    return {"status": status, "steps": float(steps), "retries": float(retries)}
+
+
+def record_bytes(case: Case) -> int:
+    return 8 * (1 + len(case.species) * case._problem.grid.size)
