@@ -5,6 +5,7 @@ from pathlib import Path
 from rdforest.errors import InputError, suggest
 
 _PACKAGE = Path(__file__).parent.parent
+TEMPLATE = _PACKAGE / "case" / "template.toml"
 
 
 def builtin_models() -> dict[str, Path]:

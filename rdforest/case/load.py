@@ -1,7 +1,6 @@
 """Loading a case: from a path, a shipped name or a dictionary, to a checked Case."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -121,5 +120,5 @@ def _resolved(
     resolved["parameters"] = {name: value for name, value in values.items() if name in scope.used}
     if problem.schedule.tolerance:
         resolved["time"] = {**document["time"], "tolerance": problem.schedule.tolerance}
-    resolved["scheme"] = asdict(problem.scheme)
+    resolved["scheme"] = case.scheme.model_dump(exclude_none=True)
     return resolved

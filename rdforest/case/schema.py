@@ -4,7 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    WrapValidator,
+)
 
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
@@ -166,7 +174,7 @@ class SchemeTable(Table):
     sigma: Annotated[Number, Field(ge=0, le=1)] = 0.5
     splitting: Literal["strang", "lie"] = "strang"
     newton_tolerance: Annotated[Number, Field(ge=1e-16, le=0.1)] | None = None
-    newton_iterations: Annotated[Count, Field(le=1000)] = 20
+    newton_iterations: Annotated[int, Field(ge=2, le=1000), BeforeValidator(_whole)] = 20
 
 
 class OutputTable(Table):

@@ -1,1 +1,52 @@
-def main(): ...
+"""The `rdforest` command. A command imports what it needs when it runs, so that help is quick."""
+
+import gc
+
+import typer
+
+from rdforest.cli import check, listing, new, plot, run
+from rdforest.cli.common import reported
+from rdforest.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"rdforest {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Simulate forests and their pests. To begin, try: rdforest run pest-invasion --plot"""
+
+
+for _name, _command in {
+    "run": run.run,
+    "plot": plot.plot,
+    "list": listing.list_shipped,
+    "new": new.new,
+    "check": check.check,
+}.items():
+    app.command(_name)(reported(_command))
+
+
+def main() -> None:
+    # Importing numba makes a great many objects that live to the end. Searching them for
+    # garbage, on the way and again at exit, would be a quarter of a short run.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="rdforest")
+    finally:
+        gc.freeze()

@@ -9,7 +9,9 @@ from rdforest.errors import SimulationError
 from rdforest.model.evaluate import evaluate
 
 
-def failure(problem: Problem, what: str, t: float, cell: int, why: str, remedy: str, key: str) -> SimulationError:
+def failure(
+    problem: Problem, what: str, t: float, cell: int, why: str, remedy: str, key: str
+) -> SimulationError:
     cause = f"{what} at t = {t:.8g}{problem.grid.place(cell)}: {why}"
     return SimulationError(cause, remedy, key, problem.file)
 
@@ -22,7 +24,11 @@ def reaction_failure(
     place = {n: np.broadcast_to(v, shape).flat[cell] for n, v in problem.grid.coordinates().items()}
 
     def rates(densities: Array, time: float) -> Array:
-        values: dict[str, Value] = {**place, **dict(zip(model.names, densities, strict=True)), "t": time}
+        values: dict[str, Value] = {
+            **place,
+            **dict(zip(model.names, densities, strict=True)),
+            "t": time,
+        }
         return np.array([evaluate(each.reaction.tree, values) for each in model.species])
 
     with np.errstate(all="ignore"):
@@ -36,10 +42,15 @@ def reaction_failure(
     index = int(np.argmax(undefined if undefined.any() else sinking if sinking.any() else speed))
     species = model.species[index]
     name, why = species.name, f"it is {w[index]:.3g} and changes at the rate {rate[index]:.3g}"
+    growing = (rate[index] > 0) == (w[index] > 0) and not sinking.any()
+    growing &= speed[index] * tau > 1e-9 or abs(w[index]) > 1e100
     if undefined.any():
         what = f"the reaction of {name} has no finite value"
         why = "there " + ", ".join(f"{n} = {v:.6g}" for n, v in zip(model.names, w, strict=True))
         remedy = "Check for a division by zero, or the root or logarithm of a negative number."
+    elif growing and (abs(w[index]) > 1e100 or not exhausted):
+        what = f"{name} grows without bound"
+        remedy = "Add a term that limits its growth, or end the run before this time."
     elif exhausted:
         what = f"the reaction of {name} needs too many substeps"
         remedy = (
@@ -52,9 +63,6 @@ def reaction_failure(
             f"No step size cures that. Make the losses vanish when {name} does, "
             f"or set nonnegative = false if {name} may be negative."
         )
-    elif rate[index] * w[index] > 0 and speed[index] * tau > 1e-9:
-        what = f"{name} grows without bound"
-        remedy = "Add a term that limits its growth, or end the run before this time."
     else:
         what = f"the reaction step does not converge for {name}"
         remedy = "Check for a singularity or a jump in the reaction near these densities."

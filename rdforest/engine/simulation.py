@@ -46,6 +46,11 @@ class Simulation:
                 progress(t)
             yield end, self._fields()
 
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value of each species, now."""
+        fields = zip(self._problem.model.names, self._fields(), strict=True)
+        return {name: (float(field.min()), float(field.max())) for name, field in fields}
+
     def _fields(self) -> list[Array]:
         return [self._state[index] for index in range(len(self._state))]
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from rdforest.case.case import Problem
-from rdforest.engine.diffusion import Diffusion, LineSolver, PlaneSolver, Solver
+from rdforest.engine.diffusion import Diffusion
 from rdforest.engine.reaction import Reaction
+from rdforest.engine.solvers import LineSolver, PlaneSolver, Solver
 from rdforest.engine.state import State
 
 

@@ -20,7 +20,9 @@ def check_step(problem: Problem) -> None:
     limits = {"the reactions at the start": _reaction_limit(problem)}
     for species in (each for each in problem.model.species if each.mobile):
         axes = [AxisDiffusion(problem, species, i) for i in range(len(problem.grid.axes))]
-        limits[f"the diffusion of {species.name}"] = stable_step(axes, sigma, problem.schedule.start)
+        limits[f"the diffusion of {species.name}"] = stable_step(
+            axes, sigma, problem.schedule.start
+        )
     cause, limit = min(limits.items(), key=lambda item: item[1])
     if step > limit * (1 + 1e-9):
         unit = 10.0 ** (math.floor(math.log10(0.9 * limit)) - 1)

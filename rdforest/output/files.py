@@ -1,5 +1,6 @@
 """Choosing the name of a new file, without harm to an old one."""
 
+import os
 from itertools import count
 from pathlib import Path
 
@@ -16,7 +17,7 @@ def free_name(stem: Path, *suffixes: str) -> Path:
 
 
 def _taken(path: Path) -> bool:
-    return path.exists() or path.is_symlink()
+    return os.path.lexists(path)
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -27,7 +28,9 @@ def check_target(path: Path, overwrite: bool) -> None:
         if _taken(path) and not overwrite:
             raise _exists(path)
         if not path.parent.is_dir():
-            raise InputError(f"there is no folder {path.parent}", "Create it first.", file=str(path))
+            raise InputError(
+                f"there is no folder {path.parent}", "Create it first.", file=str(path)
+            )
     except OSError as error:
         raise _unwritable(path, error) from None
 
@@ -42,6 +45,14 @@ def claim(path: Path, overwrite: bool) -> None:
         path.touch(exist_ok=False)
     except FileExistsError:
         raise _exists(path) from None
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_new(path: Path, content: bytes, overwrite: bool) -> None:
+    claim(path, overwrite)
+    try:
+        path.write_bytes(content)
     except OSError as error:
         raise _unwritable(path, error) from None
 

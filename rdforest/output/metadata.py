@@ -24,9 +24,13 @@ def variables(case: Case) -> dict[str, Variable]:
     for name in axes:
         # No `axis` attribute: it makes VTK's reader wrap the grid round a sphere.
         standard = f"projection_{name}_coordinate"
-        table[name] = _variable((name,), long_name=name, standard_name=standard, units=problem.grid.units)
+        table[name] = _variable(
+            (name,), long_name=name, standard_name=standard, units=problem.grid.units
+        )
     for each in problem.model.species:
-        table[each.name] = _variable(("time", *axes), long_name=each.long_name or each.name, units=each.units)
+        table[each.name] = _variable(
+            ("time", *axes), long_name=each.long_name or each.name, units=each.units
+        )
     return table
 
 

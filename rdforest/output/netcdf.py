@@ -47,7 +47,9 @@ class NetcdfWriter:
                 self._file[axis.name][:] = axis.centres
 
     def write(self, t: float, fields: list[Array]) -> None:
-        self._batch.append([np.array(t), *([f.copy() for f in fields] if self._batch_size else fields)])
+        self._batch.append(
+            [np.array(t), *([f.copy() for f in fields] if self._batch_size else fields)]
+        )
         overdue = time.monotonic() > self._last_write + _BATCH_SECONDS
         if overdue or len(self._batch) >= self._batch_size:
             self._flush()
@@ -64,7 +66,9 @@ class NetcdfWriter:
             for name, records in zip(self._names, zip(*self._batch, strict=True), strict=False):
                 variable = self._file.variables[name]
                 values = np.stack(records) if count > 1 else records[0]
-                variable[self._written : self._written + count] = values.reshape(count, *variable.shape[1:])
+                variable[self._written : self._written + count] = values.reshape(
+                    count, *variable.shape[1:]
+                )
             self._file.sync()
         self._batch.clear()
         self._written += count
@@ -76,7 +80,9 @@ class NetcdfWriter:
             yield
         except (OSError, RuntimeError) as error:
             remedy = "Check that the disk has room, and run again."
-            raise SimulationError(f"writing failed: {error}", remedy, file=str(self._path)) from None
+            raise SimulationError(
+                f"writing failed: {error}", remedy, file=str(self._path)
+            ) from None
 
 
 def _check_space(case: Case, path: Path) -> None:

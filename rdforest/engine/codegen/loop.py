@@ -1,6 +1,7 @@
 """Straight-line code in a loop over cells, which is the form that LLVM vectorises."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 
 from rdforest.model.operations import OPERATIONS
 from rdforest.model.tree import Expr, postorder
@@ -21,17 +22,25 @@ class Loop:
     def __init__(self) -> None:
         self.ahead: list[str] = []
         self.inside: list[str] = []
+        self._finished: list[list[str]] = []
+        self._numbers = count()
         self._names: dict[str, str] = {}
         self._per_cell: set[str] = set()
 
     def let(self, template: str, *operands: str, per_cell: bool = False) -> str:
         code = template.format(*operands)
         if code not in self._names:
-            name = self._names[code] = f"v{len(self._names)}"
+            name = self._names[code] = f"v{next(self._numbers)}"
             if per_cell or not self._per_cell.isdisjoint(operands):
                 self._per_cell.add(name)
             (self.inside if name in self._per_cell else self.ahead).append(f"{name} = {code}")
         return self._names[code]
+
+    def next_loop(self) -> None:
+        """End this loop and start another, which knows none of the first one's values."""
+        self._finished.append(self.inside)
+        self.inside = []
+        self._names = {code: v for code, v in self._names.items() if v not in self._per_cell}
 
     def load(self, offset: int) -> str:
         return self.let(f"work[{offset} + i]", per_cell=True)
@@ -65,7 +74,9 @@ class Loop:
 
     def function(self, name: str, signature: str, arguments: str) -> str:
         """A function that runs the loop over n cells, and returns the bits set in `flags`."""
-        lines = ["flags = 0", *self.ahead, "for i in range(n):"]
-        lines += [*(f"    {line}" for line in self.inside), "return flags"]
+        lines = ["flags = 0", *self.ahead]
+        for inside in (*self._finished, self.inside):
+            lines += ["for i in range(n):", *(f"    {line}" for line in inside)]
+        lines.append("return flags")
         body = "".join(f"    {line}\n" for line in lines)
         return f'\n\n@callback("{signature}")\ndef {name}({arguments}):\n{body}'

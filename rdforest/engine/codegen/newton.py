@@ -3,7 +3,7 @@
     ŵ − στ f(ŵ, t + τ) = w + (1 − σ)τ f(w, t).
 
 `start` sets up the right side and takes Newton's first iteration from ŵ = w, `iterate` takes
-another, and `correct` estimates and removes the step's leading error. M is I − στ ∂f/∂w.
+another and judges it, and `correct` estimates and removes the step's leading error. M is I − στ ∂f/∂w.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,12 @@ from rdforest.engine.codegen.inputs import Lifted
 from rdforest.engine.codegen.linear import Factors, Matrix
 from rdforest.engine.codegen.loop import HEADER, Loop
 from rdforest.engine.kernels import layout
-from rdforest.engine.kernels.layout import FLUSH, GROUPS, KNOWN, NEW, OLD, RATE, TINY
+from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, KNOWN, NEW, OLD, RATE, TINY
 from rdforest.model.derivative import ZERO, jacobian
 from rdforest.model.tree import postorder
 
-_SIGNATURE = "i8(CPointer(f8), CPointer(f8), i8, f8, f8, f8, f8, f8)"
-_ARGUMENTS = "work, constants, n, t, tau, sigma, tolerance, guard"
+_SIGNATURE = "i8(CPointer(f8), CPointer(f8), i8, f8, f8, f8, f8, f8, i8)"
+_ARGUMENTS = "work, constants, n, t, tau, sigma, tolerance, guard, again"
 # Operations whose derivative can be infinite or undefined where their value is not, as √w at 0.
 _SINGULAR = {"^", "sqrt", "log", "ln", "log2", "log10", "asin", "acos", "hypot", "atan2"}
 
@@ -37,40 +37,57 @@ class _Pass:
         self.reactions, self.nonnegative = reactions, nonnegative
         self.species = range(len(nonnegative))
         self.later, self.implicit = self.let("t + tau"), self.let("sigma * tau")
-        self.old = self.load(OLD)
 
     def start(self) -> None:
-        rate = self.rates(self.old, "t")
-        known = self.each("{} + {} * {}", self.old, self.let("(1.0 - sigma) * tau"), rate)
+        old = self.load(OLD)
+        rate = self.rates(old, "t")
+        known = self.each("{} + {} * {}", old, self.let("(1.0 - sigma) * tau"), rate)
+        slopes = self.slopes(old)
+        new = self.each("{} + {}", old, self.change(old, known, slopes))
         self.store(RATE, rate)
         self.store(KNOWN, known)
-        slopes = self.newton(self.old, known, "tolerance")
+        self.store(NEW, self.guarded(new, old))
         # Below σ = 1/2 a step amplifies a decay that is faster than 2/((1 − 2σ)τ).
-        excess = self.let("min(2.0 * sigma - 1.0, 0.0) * tau")
+        fastest = self.let("-2.0 / ((1.0 - 2.0 * sigma) * tau) if sigma < 0.5 else -math.inf")
         for i in (i for i in self.species if (i, i) in slopes):
-            self.flag(layout.HOPELESS, f"{excess} * {slopes[i, i]} > 2.0")
+            self.flag(layout.HOPELESS, f"{slopes[i, i]} < {fastest}")
 
     def iterate(self) -> None:
-        self.newton(self.load(NEW), self.load(KNOWN), self.let("min({}, 1.0)", self.loop.load(0)))
-
-    def newton(self, w: list[str], known: list[str], previous: str) -> Matrix:
-        """One iteration. Its relative size m, over the `previous` one, is the rate of convergence."""
-        rate, slopes = self.rates(w, self.later), self.slopes(w)
-        residual = self.each("{} - {} + {} * {}", known, w, self.implicit, rate)
-        change = self.factors(slopes).solve(residual)
+        w = self.load(NEW)
+        self.store(CHANGE, self.change(w, self.load(KNOWN), self.slopes(w)))
+        # Two short loops keep the processor busier than one long chain of dependent operations.
+        self.loop.next_loop()
+        old, w, change = self.load(OLD), self.load(NEW), self.load(CHANGE)
         new = self.each("{} + {}", w, change)
-        sizes = self.each(f"abs({{}}) / (abs({{}}) + abs({{}}) + {TINY})", change, new, self.old)
-        m = self.loop.total(sizes)
-        self.loop.store(0, m)
-        self.flag(layout.UNCONVERGED, f"{m} * {m} > tolerance * {previous}")
-        self.flag(layout.HOPELESS, f"not {m} < math.inf")
-        new = self.flushed(new)
+        weights = self.each(f"1.0 / (abs({{}}) + abs({{}}) + {TINY})", new, old)
+        size = self.loop.total(self.each("abs({}) * {}", change, weights))
+        first = self.loop.total(self.each("abs({} - {}) * {}", w, old, weights))
+        before = self.let("min({} if again else {}, 1.0)", self.loop.load(0), first)
+        self.loop.store(0, size)
+        # Newton's method squares its error, so what is left is about size·(size/before)².
+        left = f"({size} * {size} * {size} > tolerance * {before} * {before})"
+        self.flag(layout.UNCONVERGED, f"({size} > tolerance) & {left}")
+        self.flag(layout.HOPELESS, f"not {size} < math.inf")
+        new = self.guarded(self.flushed(new), w)
         for i in (i for i in self.species if self.nonnegative[i]):
-            # A guard holds iterates above zero, so that they can only settle on a positive root.
-            new[i] = self.let("guard * {1} if ({0} < 0.0) & (guard > 0.0) else {0}", new[i], w[i])
             self.flag(layout.NEGATIVE, f"{new[i]} < 0.0")
         self.store(NEW, new)
-        return slopes
+
+    def change(self, w: list[str], known: list[str], slopes: Matrix) -> list[str]:
+        """Newton's correction to the iterate w."""
+        residual = self.each(
+            "{} - {} + {} * {}", known, w, self.implicit, self.rates(w, self.later)
+        )
+        return self.factors(slopes).solve(residual)
+
+    def guarded(self, new: list[str], w: list[str]) -> list[str]:
+        """A guard holds iterates above zero, so that they can only settle on a positive root."""
+        floor = self.let("0.0 if guard > 0.0 else -math.inf")
+        held = "guard * {1} if {0} < {2} else {0}"
+        return [
+            self.let(held, new[i], w[i], floor) if self.nonnegative[i] else new[i]
+            for i in self.species
+        ]
 
     def correct(self) -> None:
         """The error is the step's defect under Simpson's rule, with a cubic's value midway.
@@ -78,13 +95,17 @@ class _Pass:
         Both are filtered by M⁻¹, so that they stay bounded for stiff terms. At σ = 1/2 the
         corrected step is of third order and A-stable, and damps the stiffest terms to a third.
         """
-        old, new, first = self.old, self.load(NEW), self.load(RATE)
+        old, new, first = self.load(OLD), self.load(NEW), self.load(RATE)
         last, slopes = self.rates(new, self.later), self.slopes(new)
         factors = self.factors(slopes)
         bulge = factors.solve(self.each("0.125 * tau * ({} - {})", first, last))
-        middle = self.rates(self.each("0.5 * ({} + {}) + {}", old, new, bulge), self.let("t + 0.5 * tau"))
+        middle = self.rates(
+            self.each("0.5 * ({} + {}) + {}", old, new, bulge), self.let("t + 0.5 * tau")
+        )
         simpson = "{} - {} + {} * ({} + 4.0 * {} + {})"
-        error = factors.solve(self.each(simpson, old, new, self.let("tau / 6.0"), first, middle, last))
+        error = factors.solve(
+            self.each(simpson, old, new, self.let("tau / 6.0"), first, middle, last)
+        )
         corrected, worst = self.flushed(self.each("{} + {}", new, error)), "0.0"
         for i in self.species:
             # No step can be more exact than the rounding of the terms that cancel in its rate.

@@ -59,7 +59,9 @@ def kernel(signature: str) -> Callable[[Function], Function]:
 def callback(signature: str, *, parallel: bool = False) -> Callable[[Function], Function]:
     """For functions that kernels call by address."""
     options = {"parallel": True} if parallel else {"_nrt": False}
-    return lambda function: _cached(numba.cfunc(signature, cache=True, **options, **OPTIONS), function)
+    return lambda function: _cached(
+        numba.cfunc(signature, cache=True, **options, **OPTIONS), function
+    )
 
 
 def helper(function: Function) -> Function:

@@ -76,7 +76,9 @@ def _define(operation: Any, instruction: str) -> None:
     @primitive
     def compute(typing: Any, left: Any, right: Any) -> Code:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pair = (_widen(context, builder, *each) for each in zip(args, (left, right), strict=True))
+            pair = (
+                _widen(context, builder, *each) for each in zip(args, (left, right), strict=True)
+            )
             return getattr(builder, instruction)(*pair, flags=("contract",))
 
         return lanes(left, right), emit

@@ -4,9 +4,9 @@
 BLOCK = 256
 # A block's work array is rows of this length. The extra keeps rows out of each other's cache sets.
 ROW = BLOCK + 8
-# Its rows: one of measures, then these four groups with a row per species, then the fields.
-OLD, NEW, KNOWN, RATE = range(4)
-GROUPS = 4
+# Its rows: one of measures, then these groups with a row per species, then the fields.
+OLD, NEW, KNOWN, RATE, CHANGE = range(5)
+GROUPS = 5
 
 # Tridiagonal systems are solved this many at a time.
 LANES = 32

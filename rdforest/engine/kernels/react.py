@@ -5,7 +5,15 @@ from typing import Any
 from rdforest.arrays import Array, Integers
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.layout import (
-    BLOCK, CELLS, DONE, FIRST_CELL, GROUPS, RETRIES, ROW, STATUS, SUBSTEPS,
+    BLOCK,
+    CELLS,
+    DONE,
+    FIRST_CELL,
+    GROUPS,
+    RETRIES,
+    ROW,
+    STATUS,
+    SUBSTEPS,
 )  # fmt: skip
 from rdforest.engine.kernels.native import pointer
 from rdforest.engine.kernels.substeps import Method, controlled, fixed
@@ -41,7 +49,9 @@ def react(
         for s in range(species):
             _copy(pointer(pool[rows[s], first:]), pointer(work[(1 + s) * ROW :]), cells)
         for k in range(len(fields)):
-            _copy(pointer(fields[k, first:]), pointer(work[(1 + GROUPS * species + k) * ROW :]), cells)
+            _copy(
+                pointer(fields[k, first:]), pointer(work[(1 + GROUPS * species + k) * ROW :]), cells
+            )
         block = (passes, pointer(work), pointer(constants), cells, species)
         report[SUBSTEPS] = 0.0
         if tolerance > 0.0:

@@ -10,7 +10,16 @@ from typing import Any
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.layout import (
-    DONE, EXHAUSTED, HOPELESS, RETRIES, ROW, STEP, STUCK, SUBSTEPS, TIME, UNCONVERGED,
+    DONE,
+    EXHAUSTED,
+    HOPELESS,
+    RETRIES,
+    ROW,
+    STEP,
+    STUCK,
+    SUBSTEPS,
+    TIME,
+    UNCONVERGED,
 )  # fmt: skip
 from rdforest.engine.kernels.native import call
 
@@ -29,12 +38,13 @@ def _solve(block: Block, method: Method, t: float, tau: float, safe: bool) -> bo
     (start, iterate, _), work, constants, cells, _ = block
     sigma, tolerance, iterations = method
     arguments = (work, constants, cells, t, tau, 1.0 if safe else sigma, tolerance, _GUARD * safe)
-    flags = call(start, arguments)
-    for _ in range(max(iterations, _SAFE_ITERATIONS * safe) - 1):
+    if call(start, (*arguments, 0)):
+        return False
+    for again in range(max(iterations, _SAFE_ITERATIONS * safe) - 1):
+        flags = call(iterate, (*arguments, again))
         if flags & HOPELESS or not flags & UNCONVERGED:
-            break
-        flags = call(iterate, arguments)
-    return bool(flags == 0)
+            return bool(flags == 0)
+    return False
 
 
 @helper
@@ -88,7 +98,7 @@ def controlled(
         error = 1e6
         if not _solve(block, method, t + done, tau, False):
             report[RETRIES] += 1
-        elif call(correct, (work, constants, cells, t + done, tau, sigma, tolerance, 0.0)) == 0:
+        elif call(correct, (work, constants, cells, t + done, tau, sigma, tolerance, 0.0, 0)) == 0:
             error = 1e-6
             for i in range(cells):
                 error = max(error, work[i])

@@ -37,44 +37,44 @@ def relax(
         outflow, coupling = face * (here - above), implicit * face
         ratio = 1.0 / (1.0 + coupling + held)
         rate = flush((inflow - outflow + carried) * ratio, _TAIL)
-        put(c, i, ratio)
+        put(c, i, coupling * ratio)
         put(g, i, rate)
+        if periodic:
+            put(z, i, ratio)
         held, carried = coupling * (1.0 + held) * ratio, coupling * rate
         here, inflow = above, outflow
     outflow = get(ends, 1) * here - get(ends, 3) + across
     ratio = 1.0 / (1.0 + implicit * get(ends, 1) + held)
-    put(c, last, ratio)
-    put(g, last, (inflow - outflow + carried) * ratio)
-    _substitute_back(g, k, c, n, implicit)
+    rate = (inflow - outflow + carried) * ratio
     if periodic:
-        _close_ring(g, k, c, z, n, implicit)
-    for i in range(n):
-        put(w, i, flush(get(w, i) + step * get(g, i), FLUSH))
+        put(g, last, rate)
+        put(z, last, ratio)
+        _close_ring(w, c, g, z, n, implicit * wrap, step)
+        return
+    put(w, last, flush(here + step * rate, FLUSH))
+    for i in range(last - 1, -1, -1):
+        rate = flush(get(g, i) + get(c, i) * rate, _TAIL)
+        put(w, i, flush(get(w, i) + step * rate, FLUSH))
 
 
 @helper
-def _substitute_back(g: Array, k: Array, c: Array, n: int, implicit: float) -> None:
-    above = get(g, n - 1)
-    for i in range(n - 2, -1, -1):
-        above = flush(get(g, i) + implicit * get(k, i + 1) * get(c, i) * above, _TAIL)
-        put(g, i, above)
+def _close_ring(
+    w: Array, c: Array, g: Array, z: Array, n: int, coupling: float, step: float
+) -> None:
+    """Finish the solve with the face between the ends added, by Sherman and Morrison's formula.
 
-
-@helper
-def _close_ring(g: Array, k: Array, c: Array, z: Array, n: int, implicit: float) -> None:
-    """Add the face between the ends to the open line's solution, by Sherman and Morrison.
-
-    z is the open line's response to a unit moved from its last cell to its first.
+    z comes in as the pivots' inverses, and becomes the open line's response to a unit moved from
+    its last cell to its first.
     """
     last = n - 1
-    carried = 0.0 * get(c, 0) + 1.0
+    carried = 0.0 * coupling + 1.0
     for i in range(last):
-        rate = flush(carried * get(c, i), _TAIL)
-        put(z, i, rate)
-        carried = implicit * get(k, i + 1) * rate
-    put(z, last, (carried - 1.0) * get(c, last))
-    _substitute_back(z, k, c, n, implicit)
-    coupling = implicit * get(k, 0)
+        put(z, i, carried * get(z, i))
+        carried = flush(carried * get(c, i), _TAIL)
+    put(z, last, (carried - 1.0) * get(z, last))
+    for i in range(last - 1, -1, -1):
+        put(g, i, flush(get(g, i) + get(c, i) * get(g, i + 1), _TAIL))
+        put(z, i, flush(get(z, i) + get(c, i) * get(z, i + 1), _TAIL))
     moved = coupling * (get(g, 0) - get(g, last)) / (1.0 + coupling * (get(z, 0) - get(z, last)))
     for i in range(n):
-        put(g, i, get(g, i) - moved * get(z, i))
+        put(w, i, flush(get(w, i) + step * (get(g, i) - moved * get(z, i)), FLUSH))

@@ -1,0 +1,53 @@
+"""Wall time and peak memory of the command as a whole process. Needs Linux or macOS."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+
+def measure(folder: str, *arguments: str) -> tuple[float, float]:
+    """Seconds, and peak resident memory in GB."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "rdforest", *arguments],
+        cwd=folder, env=os.environ | {"RDFOREST_CACHE": folder}, stdout=subprocess.DEVNULL,
+    )  # fmt: skip
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"rdforest {' '.join(arguments)} failed")
+    return time.perf_counter() - began, usage.ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+
+
+def invasion(cells: int, *settings: str) -> list[str]:
+    settings = (f"grid.x.cells={cells}", f"grid.y.cells={cells}", *settings)
+    return ["run", "pest-invasion", "--overwrite", *(f"--set={each}" for each in settings)]
+
+
+def main() -> None:
+    runs = [
+        ("first run at 64², with an empty cache", invasion(64), 1),
+        ("a later run, with another h", invasion(64, "h=2.2"), 5),
+        ("`rdforest --help`", ["--help"], 5),
+        ("4096² to t = 0.5, fixed steps", invasion(4096, "time.end=0.5"), 1),
+        (
+            "4096² to t = 0.5, adaptive steps",
+            invasion(4096, "time.end=0.5", "time.tolerance=1e-4"),
+            1,
+        ),
+    ]
+    print("| run | seconds | peak memory (GB) |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for label, arguments, repeats in runs:
+            seconds, memory = zip(
+                *(measure(folder, *arguments) for _ in range(repeats)), strict=True
+            )
+            print(f"| {label} | {statistics.median(seconds):.2f} | {max(memory):.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

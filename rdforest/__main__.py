@@ -1,0 +1,3 @@
+from rdforest.cli import main
+
+main()

@@ -1,0 +1,43 @@
+"""`rdforest check`"""
+
+from itertools import pairwise
+
+from rdforest.cli.common import CaseArgument, JsonOption, Report, SetOption, counted, load
+
+
+def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = False) -> Report:
+    """Check a case without running it, and show how it was understood."""
+    import tomllib
+
+    from rdforest.case.memory import size_text, working_bytes
+    from rdforest.case.schedule import steps_across
+    from rdforest.engine.stability import check_step
+    from rdforest.output.metadata import record_bytes
+
+    loaded = load(case, settings)
+    problem = loaded._problem
+    check_step(problem)
+    schedule, step = problem.schedule, problem.schedule.step
+    steps = sum(steps_across(b - a, step) for a, b in pairwise(schedule.times)) if step else None
+    records = len(schedule.times)
+    memory, size = working_bytes(problem), records * record_bytes(loaded)
+    cells = " × ".join(str(axis.cells) for axis in problem.grid.axes)
+    fields = {
+        "case": tomllib.loads(loaded.to_toml()),
+        "species": loaded.species,
+        "cells": problem.grid.size,
+        "steps": steps,
+        "records": records,
+        "memory_bytes": memory,
+        "output_bytes": size,
+        "warnings": loaded._warnings,
+    }
+    return Report(
+        fields,
+        [
+            loaded.to_toml(),
+            f"# The case is valid: {', '.join(loaded.species)} {f'on {cells} cells' if cells else 'with no grid'}, "
+            f"in {counted(steps, 'step') if steps else 'adaptive steps'}.",
+            f"# It needs about {size_text(memory)} for its fields, and writes {counted(records, 'record')}, {size_text(size)}.",
+        ],
+    )

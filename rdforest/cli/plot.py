@@ -1,0 +1,90 @@
+"""`rdforest plot`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rdforest.cli.common import JsonOption, OverwriteOption, Report
+from rdforest.cli.progress import waiting
+from rdforest.errors import InputError, blame, suggest
+
+if TYPE_CHECKING:
+    from rdforest.plots.view import Choices, Limits
+
+_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".gif")
+
+
+def plot(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A netCDF file from `rdforest run`.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="IMAGE",
+            help="A .png, .pdf, .svg or .jpg, or a .gif for an animation.",
+        ),
+    ] = None,
+    species: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Draw only this species. Repeatable.")
+    ] = None,
+    times: Annotated[
+        list[float] | None,
+        typer.Option("--time", metavar="T", help="Draw the record nearest this time. Repeatable."),
+    ] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range",
+            metavar="NAME=LOW:HIGH",
+            help="The range of a species, x, y or time. Repeatable.",
+        ),
+    ] = None,
+    log: Annotated[bool, typer.Option("--log", help="Draw densities on a log scale.")] = False,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> Report:
+    """Draw a result: time series, profiles, or maps and an animation."""
+    from rdforest.plots.view import Choices
+
+    names = [name.strip() for entry in species or [] for name in entry.split(",")]
+    choices = Choices(names, times or [], dict(map(_parse_range, ranges or [])), log)
+    return draw(file, output, choices, overwrite)
+
+
+def _parse_range(text: str) -> tuple[str, "Limits"]:
+    name, _, span = text.partition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in span.split(":"))
+    except ValueError:
+        remedy = "Write, for example, --range N=0:3, or --range time=20: to leave one end open."
+        raise InputError(f"--range {text!r} is not of the form NAME=LOW:HIGH", remedy) from None
+    return name.strip(), (low, high)
+
+
+def draw(file: Path, output: Path | None, choices: "Choices", overwrite: bool) -> Report:
+    from rdforest.output.files import check_target, free_name
+    from rdforest.output.reading import open_result
+    from rdforest.plots.figure import save
+    from rdforest.plots.view import View
+
+    if output and output.suffix.lower() not in _FORMATS:
+        raise InputError(
+            "has no known image format",
+            suggest(output.suffix, _FORMATS, "endings"),
+            file=str(output),
+        )
+    with waiting("Drawing"), open_result(file) as result, blame(file=str(file)):
+        view = View(result, choices)
+        suffixes = (".png", ".gif") if len(view.axes) == 2 and len(view.times) > 1 else (".png",)
+        first = file if overwrite else free_name(file.with_suffix(""), *suffixes)
+        paths = [output] if output else [first.with_suffix(suffix) for suffix in suffixes]
+        for path in paths:
+            check_target(path, overwrite and path.resolve() != file.resolve())
+        for path in paths:
+            save(view, path, overwrite)
+    names = [str(path) for path in paths]
+    return Report({"figures": names}, [f"Drew {' and '.join(names)}."])
