@@ -117,7 +117,8 @@ def race(cells: int, pythons: dict[str, str], repeats: int) -> None:
         median = statistics.median(entry.seconds)
         print(
             f"| {cells}² | {entry.solver.name.replace('_', '-')} {entry.version} | {entry.method} "
-            f"| {entry.steps} | {entry.error:.1e} | {entry.compile:.1f} | {median:.2f} | {median / ours:.1f} |",
+            f"| {entry.steps} | {entry.error:.1e} | {entry.compile:.1f} "
+            f"| {median:.2f} | {median / ours:.1f} |",
             flush=True,
         )
 

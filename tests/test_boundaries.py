@@ -28,9 +28,11 @@ def test_a_closed_domain_keeps_its_mass(sigma, periodic, cells):
 def test_a_mode_decays_by_the_schemes_own_factor(periodic):
     shapes = {n: f"sin(2*pi*{n} + 1)" if n in periodic else f"cos(2*pi*{n})" for n in "xy"}
     case = one_species(
-        f"2 + {shapes['x']}*{shapes['y']}", {"end": 0.1, "step": 0.02},
-        diffusivity=[1, 0.25], grid=grid(70, 41, periodic=periodic),
-    )  # fmt: skip
+        f"2 + {shapes['x']}*{shapes['y']}",
+        {"end": 0.1, "step": 0.02},
+        diffusivity=[1, 0.25],
+        grid=grid(70, 41, periodic=periodic),
+    )
     result = rdforest.run(case)
     z = (
         0.02
@@ -78,7 +80,7 @@ def test_steady_states(along, left, right, line):
 
 
 def test_mixed_sides_that_vary_in_time_and_along_the_side():
-    """w = exp(x/2 + y + Dxt/4 + Dyt) meets an influx, two leaks and a value, and stays second order."""
+    """w = exp(x/2 + y + Dxt/4 + Dyt) meets an influx, two leaks and a value."""
     sides = {
         "left": {"influx": "-0.3*exact/2"},
         "right": {"leak": "1 + y + t", "outside": "exact + 0.3*exact/2/(1 + y + t)"},

@@ -57,10 +57,16 @@ def wave(dimensions, cells, time, *, reacting=True, **entries):
     exact = f"2 + sin(2*t + {phase})" if reacting else f"2 + exp(-0.2*{squares}*t)*sin(1 + {phase})"
     source = f"2*cos(2*t + {phase}) + 0.2*{squares}*(exact - 2) + w*(1 - w) - exact*(1 - exact)"
     case = one_species(
-        "exact", time, reaction=source if reacting else 0, diffusivity=0.2, parameters={"exact": exact},
-        grid=grid(*[cells] * dimensions), output={"times": []},
-        boundary={side: {"value": "exact"} for side in SIDES[dimensions]}, **entries,
-    )  # fmt: skip
+        "exact",
+        time,
+        reaction=source if reacting else 0,
+        diffusivity=0.2,
+        parameters={"exact": exact},
+        grid=grid(*[cells] * dimensions),
+        output={"times": []},
+        boundary={side: {"value": "exact"} for side in SIDES[dimensions]},
+        **entries,
+    )
     result = rdforest.run(case)
     assert result.retries == 0
     angle, t = 3 * result.x + (2 * result.y if dimensions == 2 else 0), time["end"]

@@ -37,7 +37,7 @@ def describe_model(name: str) -> list[str]:
 
 def _equations(parts: ModelParts) -> Iterator[str]:
     for name, table in parts.equations.items():
-        given = {key: value for key, value in table.model_dump(exclude_unset=True).items()}
+        given = table.model_dump(exclude_unset=True)
         label = ", ".join(given.pop(key) for key in ("long_name", "units") if key in given)
         if "reaction" in given:
             yield f"d{name}/dt = {given.pop('reaction')}" + (f"    ({label})" if label else "")

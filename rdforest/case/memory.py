@@ -23,7 +23,7 @@ def size_text(size: float) -> str:
 def working_bytes(problem: Problem) -> int:
     """An estimate of the arrays that a run holds at its peak."""
     species, axes = problem.model.species, set(problem.grid.names)
-    copies = 1 if problem.schedule.step else 3
+    copies = 1 if problem.schedule.step else 2.5
     spatial = [
         formula
         for each in species
@@ -32,7 +32,7 @@ def working_bytes(problem: Problem) -> int:
     ]
     # Setting up takes a few fields more, and so does the solver's scratch space in 1D.
     fields = copies * len(species) + 2 * len(spatial) + (8 if len(axes) == 1 else 3)
-    return 8 * fields * problem.grid.size
+    return int(8 * fields) * problem.grid.size
 
 
 def require_memory(size: int, what: str, remedy: str, key: str) -> None:

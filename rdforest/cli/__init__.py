@@ -32,14 +32,11 @@ def _options(
     """Simulate forests and their pests. To begin, try: rdforest run pest-invasion --plot"""
 
 
-for _name, _command in {
-    "run": run.run,
-    "plot": plot.plot,
-    "list": listing.list_shipped,
-    "new": new.new,
-    "check": check.check,
-}.items():
-    app.command(_name)(reported(_command))
+app.command("run")(reported(run.run))
+app.command("plot")(reported(plot.plot))
+app.command("list")(reported(listing.list_shipped))
+app.command("new")(reported(new.new))
+app.command("check")(reported(check.check))
 
 
 def main() -> None:

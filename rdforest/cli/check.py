@@ -32,12 +32,12 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
         "output_bytes": size,
         "warnings": loaded._warnings,
     }
-    return Report(
-        fields,
-        [
-            loaded.to_toml(),
-            f"# The case is valid: {', '.join(loaded.species)} {f'on {cells} cells' if cells else 'with no grid'}, "
-            f"in {counted(steps, 'step') if steps else 'adaptive steps'}.",
-            f"# It needs about {size_text(memory)} for its fields, and writes {counted(records, 'record')}, {size_text(size)}.",
-        ],
-    )
+    space = f"on {cells} cells" if cells else "with no grid"
+    stepping = counted(steps, "step") if steps else "adaptive steps"
+    lines = [
+        loaded.to_toml(),
+        f"# The case is valid: {', '.join(loaded.species)} {space}, in {stepping}.",
+        f"# Its fields need about {size_text(memory)} of memory.",
+        f"# It writes {counted(records, 'record')}, {size_text(size)}.",
+    ]
+    return Report(fields, lines)

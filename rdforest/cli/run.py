@@ -106,7 +106,7 @@ def _report(case: "Case", job: "Run", path: Path) -> Report:
         lines.append(f"Redid {kinds} in a safer way, to converge and stay non-negative.")
         if case._problem.schedule.step and retries > max(3, simulation.steps / 10):
             say(
-                "Warning: many steps were redone, so time.step is too long for this case to be accurate. "
+                "Warning: many steps were redone, so time.step is too long to be accurate. "
                 "Shorten it, or leave it out for adaptive steps.",
                 aside=True,
             )

@@ -7,13 +7,15 @@ of half the length, relative to each species' largest value. The two half steps 
 
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.case.schedule import steps_across
 from rdforest.engine.failure import failure
-from rdforest.engine.kernels.compare import relative_distance
+from rdforest.engine.kernels.compare import distance, remember
 from rdforest.engine.splitting import Splitting
 from rdforest.engine.state import State
 from rdforest.errors import SimulationError
@@ -25,8 +27,9 @@ _MOST_FAILURES = 12
 
 
 class StepControl:
-    def __init__(self, problem: Problem, splitting: Splitting, coarse: State, fine: State) -> None:
-        self._problem, self._splitting, self._coarse, self._fine = problem, splitting, coarse, fine
+    def __init__(self, problem: Problem, splitting: Splitting, trial: State) -> None:
+        self._problem, self._splitting, self._trial = problem, splitting, trial
+        self._changes = np.empty((len(trial), problem.grid.size), dtype=np.float32)
         schedule = problem.schedule
         assert schedule.tolerance
         # Two half steps are off by their distance from the whole step, over 2^order − 1.
@@ -44,7 +47,7 @@ class StepControl:
             tau = (end - t) / count
             stop = end if count == 1 else t + tau
             try:
-                errors = self._trial(state, t, stop)
+                errors = self._errors(state, t, stop)
             except SimulationError:
                 # A long split step can fail where the equations do not.
                 failures += 1
@@ -64,22 +67,27 @@ class StepControl:
             if error > 1 and not forced:
                 self.rejected += 1
                 continue
-            state.swap(self._fine)
+            state.swap(self._trial)
             yield from (t + tau / 2, stop)
             t = stop
 
-    def _trial(self, state: State, start: float, end: float) -> list[float]:
-        """Each species' error, over what is allowed."""
-        for trial, count in ((self._coarse, 1), (self._fine, 2)):
-            trial.copy_from(state)
-            deque(self._splitting.steps(trial, start, end, count), maxlen=0)
+    def _errors(self, state: State, start: float, end: float) -> list[float]:
+        """Each species' error, over what is allowed. Leaves the two half steps in the trial."""
+        scales = [remember(*each) for each in self._attempt(state, start, end, 1)]
+        halves = zip(self._attempt(state, start, end, 2), scales, strict=True)
+        return [distance(*each, scale) / self._allowed for each, scale in halves]
+
+    def _attempt(
+        self, state: State, start: float, end: float, count: int
+    ) -> list[tuple[Array, Array, Any]]:
+        self._trial.copy_from(state)
+        deque(self._splitting.steps(self._trial, start, end, count), maxlen=0)
         return [
-            relative_distance(self._fine[i].ravel(), self._coarse[i].ravel()) / self._allowed
-            for i in range(len(state))
+            (state[i].ravel(), self._trial[i].ravel(), self._changes[i]) for i in range(len(state))
         ]
 
     def _failure(self, index: int, t: float) -> SimulationError:
-        cell = int(np.argmax(np.abs(self._fine[index] - self._coarse[index])))
+        cell = int(np.argmax(np.abs(self._changes[index])))
         what = f"{self._problem.model.names[index]} cannot be followed"
         why = "even the shortest steps miss the tolerance"
         remedy = "Check the equations for a blow-up there, or loosen the tolerance."

@@ -25,7 +25,7 @@ class Simulation:
         self.steps = 0
         doubling = problem.schedule.tolerance and self._splitting.transports
         species, initial = problem.model.names, problem.initial_values()
-        copies = 3 if doubling else 1
+        copies = 2 if doubling else 1
         pool = Pool(problem.grid.shape, len(species), copies)
         self._state, *trials = (State(pool, n * len(species), len(species)) for n in range(copies))
         for index, name in enumerate(species):

@@ -27,7 +27,8 @@ def check_step(problem: Problem) -> None:
     if step > limit * (1 + 1e-9):
         unit = 10.0 ** (math.floor(math.log10(0.9 * limit)) - 1)
         raise InputError(
-            f"a step of {step:g} is unstable at sigma = {sigma:g}: the limit for {cause} is {limit:.4g}",
+            f"a step of {step:g} is unstable at sigma = {sigma:g}: "
+            f"the limit for {cause} is {limit:.4g}",
             f"Use step = {math.floor(0.9 * limit / unit) * unit:.2g}, "
             "or sigma = 0.5, which is stable at any step.",
             "time.step",

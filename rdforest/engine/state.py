@@ -38,7 +38,7 @@ class State:
         return len(self.rows)
 
     def __getitem__(self, species: int) -> Array:
-        return self.pool.fields[self.rows[species]]
+        return self.pool.fields[int(self.rows[species])]
 
     @property
     def spare(self) -> Array:

@@ -36,9 +36,7 @@ def compute(node: Expr, args: list[Value]) -> Value:
     """The value of one node, given those of its arguments."""
     if node.op == "number":
         return node.value
-    result: Value
     if node.op == "whole_power":
-        result = np.asarray(args[0]) ** int(node.value)
-    else:
-        result = OPERATIONS[node.op].compute(*args)
+        return np.asarray(args[0]) ** int(node.value)
+    result: Value = OPERATIONS[node.op].compute(*args)
     return result

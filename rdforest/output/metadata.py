@@ -46,7 +46,8 @@ def global_attributes(case: Case) -> Attributes:
         "rdforest_version": __version__,
         "rdforest_format": np.int32(FORMAT_VERSION),
         "case": case.to_toml(),
-    } | outcome("incomplete", 0, 0)
+        **outcome("incomplete", 0, 0),
+    }
 
 
 def outcome(status: str, steps: int, retries: int) -> Attributes:

@@ -90,7 +90,8 @@ def _check_space(case: Case, path: Path) -> None:
     size, free = records * record_bytes(case), shutil.disk_usage(path.parent).free
     if size > free + (path.stat().st_size if path.exists() else 0):
         raise InputError(
-            f"{records:,} records would take {size_text(size)}, and the disk has {size_text(free)} free",
+            f"{records:,} records would take {size_text(size)}, "
+            f"and the disk has {size_text(free)} free",
             "Write less often, or to another disk.",
             "output",
             case._problem.file,

@@ -38,8 +38,8 @@ def series_figure(view: View) -> Figure:
         axes.margins(x=0)
         density_axis(axes, view, species)
     axes.set_xlabel(view.label("time"))
-    portraits = halves[1].subgridspec(len(pairs), 1).subplots() if pairs else []
-    for index, (axes, (first, second)) in enumerate(zip(np.ravel(portraits), pairs, strict=True)):
+    portraits = halves[1].subgridspec(len(pairs), 1).subplots(squeeze=False)[:, 0] if pairs else []
+    for index, (axes, (first, second)) in enumerate(zip(portraits, pairs, strict=True)):
         path = view.values(first), view.values(second)
         axes.plot(*path, color="0.25", linewidth=1)
         axes.plot(path[0][0], path[1][0], "o", color="0.25", markerfacecolor="white", label="start")
@@ -76,9 +76,14 @@ def profile_figure(view: View) -> Figure:
     records = view.spread(600)
     for axes, species in zip(panels[:, 1], view.species, strict=True):
         mesh = axes.pcolormesh(
-            view.coordinate("x"), view.times[records], view.values(species, records),
-            norm=view.norm(species, records), cmap=view.colour_map(species), shading="nearest", rasterized=True,
-        )  # fmt: skip
+            view.coordinate("x"),
+            view.times[records],
+            view.values(species, records),
+            norm=view.norm(species, records),
+            cmap=view.colour_map(species),
+            shading="nearest",
+            rasterized=True,
+        )
         axes.set_ylabel(view.label("time"))
         if len(records) > 1:
             axes.set_ylim(view.times[0], view.times[-1])

@@ -3,7 +3,8 @@
     ŵ − στ f(ŵ, t + τ) = w + (1 − σ)τ f(w, t).
 
 `start` sets up the right side and takes Newton's first iteration from ŵ = w, `iterate` takes
-another and judges it, and `correct` estimates and removes the step's leading error. M is I − στ ∂f/∂w.
+another and judges it, and `correct` estimates and removes the step's leading error.
+M is I − στ ∂f/∂w.
 """
 
 from collections.abc import Sequence
