@@ -7,6 +7,8 @@ import pytest
 import xarray
 from support import command, grid, one_species, save
 
+import rdforest
+
 STEPPINGS = pytest.mark.parametrize("stepping", [{"step": 0.01}, {}], ids=["fixed", "adaptive"])
 
 
@@ -66,10 +68,15 @@ def test_growth_past_the_largest_number(stepping):
 
 
 @STEPPINGS
-def test_a_reaction_that_flips_for_ever(stepping):
-    message, t = stop(one_species(0.5, {"end": 2} | stepping, reaction="where(w > 1, -1, 1)"))
-    assert re.search("too many substeps|does not converge", message)
-    assert t == pytest.approx(0.5, abs=0.01)
+def test_a_reaction_that_flips_is_followed_until_it_flips_too_fast(stepping):
+    case = one_species(
+        0.5, {"end": 1} | stepping, reaction="r*where(w > 1, -1, 1)", parameters={"r": 1}
+    )
+    result = rdforest.run(case)
+    assert abs(result.w - np.minimum(0.5 + result.time, 1)).max() < 1e-4
+    message, t = stop(case | {"parameters": {"r": 1e7}})
+    assert "too many substeps" in message
+    assert t < 0.01
 
 
 @STEPPINGS

@@ -44,7 +44,7 @@ def build_problem(case: CaseFile, recipe: Recipe, grid: Grid, scope: Scope) -> P
     model = Model(species, parameters)
     schedule = build_schedule(case.time, case.output, len(grid.axes))
     # Under a tolerance, Newton's error need only be small beside the step's own.
-    newton = max(schedule.tolerance / 100, 1e-14) if schedule.tolerance else 1e-10
+    newton = max(schedule.tolerance / 100, 1e-14) if schedule.tolerance else 1e-9
     scheme = Scheme(
         case.scheme.sigma,
         case.scheme.splitting,

@@ -1,7 +1,6 @@
 """The diffusion step of one species, Samarskaya's A.5."""
 
 import math
-import sys
 
 import numpy as np
 
@@ -24,7 +23,6 @@ class Diffusion:
         self._axes = [AxisDiffusion(problem, species, i) for i in range(len(problem.grid.axes))]
         self._corners = Corners(problem, species)
         self._sigma = problem.scheme.sigma
-        self._least = 0.0 if species.nonnegative else -sys.float_info.max
 
     @property
     def idle(self) -> bool:
@@ -60,7 +58,7 @@ class Diffusion:
         faces += [y.at(now, [(time, 1.0)]) for y in others for time in (t, t + tau)]
         if first and sigma == 0.5 and self._corners.found:
             faces[0] = self._corners.corrected(faces[0], faces[1], state, t, tau)
-        if self._solve(faces, state[self._index], state.spare, tau, sigma, self._least):
+        if self._solve(faces, state[self._index], state.spare, tau, sigma, self._species.least):
             return False
         state.take_spare(self._index)
         return True

@@ -37,6 +37,8 @@ class AxisDiffusion:
         formulas = [self._diffusivity, *(f for side in self._sides for f in side.formulas)]
         self._steady = not any("t" in formula.variables for formula in formulas)
         start = problem.schedule.start
+        leaks = set().union(*(side.leak.variables for side in self._sides if side.leak))
+        self._leaks_alike = leaks.isdisjoint(set(problem.grid.names) - {self.axis.name})
         self._k = self._conductances(start)
         self._faces = Faces(self._k, self._ends(start, [(start, 1.0)]))
         self._rate = self._fastest(self._faces)
@@ -70,7 +72,7 @@ class AxisDiffusion:
         """Harmonic means, which pass the right flux through a jump in D."""
         d = np.atleast_2d(self._nonnegative(self._diffusivity, self._problem.values_at(t)))
         d = np.moveaxis(d, self._dimension, 0)
-        d = np.broadcast_to(d, (self.axis.cells, d.shape[1]))
+        d = np.broadcast_to(d, (self.axis.cells, d.shape[1] if self._leaks_alike else self._lines))
         ring = np.concatenate([d[-1:], d, d[:1]])
         k = _in_series(ring[:-1], ring[1:]) * (2 / self.axis.spacing**2)
         if not self.axis.periodic:

@@ -5,7 +5,7 @@ import numpy as np
 from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.engine.codegen.inputs import lift
-from rdforest.engine.codegen.newton import newton_source
+from rdforest.engine.codegen.newton import PASSES, newton_source
 from rdforest.engine.failure import reaction_failure
 from rdforest.engine.kernels import layout
 from rdforest.engine.kernels.cache import load_generated
@@ -25,16 +25,22 @@ class Reaction:
         model, scheme, grid = problem.model, problem.scheme, problem.grid
         lifted = lift([each.reaction.tree for each in model.species], model.names, grid.names)
         module = load_generated(newton_source(lifted, [each.nonnegative for each in model.species]))
-        work_size = layout.row_of(layout.GROUPS, len(lifted.fields), len(model.species))
-        self._work = aligned_zeros(workers, work_size)
+        self._work = aligned_zeros(workers, (1 + layout.GROUPS * len(model.species)) * layout.ROW)
         self._reports = aligned_zeros(workers, layout.REPORT)
+        self._fields = lifted.field_values(grid)
+        self._inputs = np.array(
+            [0] * len(model.species) + [f.ctypes.data for f in self._fields], dtype=np.int64
+        )
+        self._least = np.array([each.least for each in model.species])
         self._setup = (
-            (module.start.address, module.iterate.address, module.correct.address),
+            tuple(getattr(module, name).address for name in PASSES),
             (scheme.sigma, scheme.newton_tolerance, scheme.newton_iterations),
             lifted.constant_values(),
-            lifted.field_values(grid),
             self._work,
             self._reports,
+            self._least,
+            grid.size,
+            self._inputs,
         )
         self._tolerance = problem.schedule.tolerance or 0.0
         forced = any("t" in each.reaction.variables for each in model.species)
@@ -50,21 +56,26 @@ class Reaction:
         """Advance the state in place. True if any part of the step had to be redone."""
         longest = span * self._longest_share
         limits = (t, span, self._tolerance, longest, self._budget)
-        if react(self._workers, *self._setup, state.pool.flat, state.rows, *limits):
-            raise self._failure()
+        self._inputs[: len(state)] = state.addresses
+        if react(self._workers, *self._setup, *limits):
+            raise self._failure(state)
         return any(self._reports[:, layout.RETRIES].tolist())
 
-    def _failure(self) -> SimulationError:
+    def _failure(self, state: State) -> SimulationError:
         failed = self._reports[:, layout.STATUS] != layout.DONE
         worker = int(np.argmin(np.where(failed, self._reports[:, layout.TIME], np.inf)))
         report: Array = self._reports[worker]
-        rows = self._work[worker].reshape(-1, layout.ROW)[:, : int(report[layout.CELLS])]
-        # The first row holds each cell's last measure of error, and argmax takes NaN as largest.
-        cell = int(np.argmax(rows[0]))
+        first, cells = int(report[layout.FIRST_CELL]), int(report[layout.CELLS])
+        rows = self._work[worker].reshape(-1, layout.ROW)[:, :cells]
+        new, change = (rows[1 + group :: layout.GROUPS] for group in (layout.NEW, layout.CHANGE))
+        with np.errstate(all="ignore"):
+            trouble = np.abs(change) / (np.abs(new) + layout.TINY) + (new < self._least[:, None])
+        # The cell furthest from converging; argmax takes NaN as the largest.
+        cell = first + int(np.argmax(trouble.max(axis=0)))
         return reaction_failure(
             self._problem,
-            rows[1 : 1 + len(self._problem.model.species), cell],
-            int(report[layout.FIRST_CELL]) + cell,
+            np.array([state[index].flat[cell] for index in range(len(state))]),
+            cell,
             report[layout.TIME],
             report[layout.STEP],
             exhausted=report[layout.STATUS] == layout.EXHAUSTED,

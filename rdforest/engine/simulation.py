@@ -9,7 +9,7 @@ from rdforest.case.schedule import steps_across
 from rdforest.engine.adaptive import StepControl
 from rdforest.engine.splitting import Splitting
 from rdforest.engine.stability import check_step
-from rdforest.engine.state import Pool, State
+from rdforest.engine.state import Spare, State
 from rdforest.engine.threads import count_workers
 
 
@@ -25,12 +25,13 @@ class Simulation:
         self.steps = 0
         doubling = problem.schedule.tolerance and self._splitting.transports
         species, initial = problem.model.names, problem.initial_values()
-        copies = 2 if doubling else 1
-        pool = Pool(problem.grid.shape, len(species), copies)
-        self._state, *trials = (State(pool, n * len(species), len(species)) for n in range(copies))
+        spare = Spare(problem.grid.shape)
+        self._state = State(len(species), spare)
         for index, name in enumerate(species):
             self._state[index][...] = initial.pop(name)
-        self._control = StepControl(problem, self._splitting, *trials) if doubling else None
+        self._control = (
+            StepControl(problem, self._splitting, State(len(species), spare)) if doubling else None
+        )
 
     @property
     def rejected(self) -> int:

@@ -14,42 +14,45 @@ def aligned_zeros(*shape: int) -> Array:
     return raw[skip : skip + prod(shape)].reshape(shape)
 
 
-class Pool:
-    """Room for some copies of the state, and one spare field.
+class Spare:
+    """One field that all states share.
 
-    A transport step writes to the spare and then trades places with it. So nothing is copied,
-    and a step that fails leaves the state as it was.
+    A transport step writes to it and then trades places with it. So nothing is copied, and a
+    step that fails leaves the state as it was.
     """
 
-    def __init__(self, shape: tuple[int, int], species: int, copies: int) -> None:
-        self.flat = aligned_zeros(copies * species + 1, prod(shape))
-        self.fields = list(self.flat.reshape(-1, *shape))
-        self.spare = copies * species
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.field = aligned_zeros(*shape)
+        self.address = self.field.ctypes.data
 
 
 class State:
-    """One field for each species, held in the rows `rows` of a pool."""
+    """One field for each species, and their addresses for the generated code."""
 
-    def __init__(self, pool: Pool, first: int, species: int) -> None:
-        self.pool = pool
-        self.rows = np.arange(first, first + species, dtype=np.int64)
+    def __init__(self, species: int, spare: Spare) -> None:
+        self._spare = spare
+        self._fields = [aligned_zeros(*spare.field.shape) for _ in range(species)]
+        self.addresses = [field.ctypes.data for field in self._fields]
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self._fields)
 
     def __getitem__(self, species: int) -> Array:
-        return self.pool.fields[int(self.rows[species])]
+        return self._fields[species]
 
     @property
     def spare(self) -> Array:
-        return self.pool.fields[self.pool.spare]
+        return self._spare.field
 
     def take_spare(self, species: int) -> None:
-        self.rows[species], self.pool.spare = self.pool.spare, int(self.rows[species])
+        spare = self._spare
+        self._fields[species], spare.field = spare.field, self._fields[species]
+        self.addresses[species], spare.address = spare.address, self.addresses[species]
 
     def copy_from(self, other: "State") -> None:
-        for species in range(len(self)):
-            self[species][...] = other[species]
+        for mine, theirs in zip(self._fields, other._fields, strict=True):
+            mine[...] = theirs
 
     def swap(self, other: "State") -> None:
-        self.rows, other.rows = other.rows, self.rows
+        self._fields, other._fields = other._fields, self._fields
+        self.addresses, other.addresses = other.addresses, self.addresses

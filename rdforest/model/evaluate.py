@@ -37,6 +37,6 @@ def compute(node: Expr, args: list[Value]) -> Value:
     if node.op == "number":
         return node.value
     if node.op == "whole_power":
-        return np.asarray(args[0]) ** int(node.value)
+        return np.asarray(np.asarray(args[0]) ** int(node.value))
     result: Value = OPERATIONS[node.op].compute(*args)
     return result

@@ -1,5 +1,6 @@
 """A model: species, each with a reaction and perhaps a way of moving, and their parameters."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -43,6 +44,11 @@ class Species:
     nonnegative: bool = True
     units: str = ""
     long_name: str = ""
+
+    @property
+    def least(self) -> float:
+        """The least value that it may take."""
+        return 0.0 if self.nonnegative else -sys.float_info.max
 
     @property
     def mobile(self) -> bool:

@@ -38,7 +38,9 @@ def series_figure(view: View) -> Figure:
         axes.margins(x=0)
         density_axis(axes, view, species)
     axes.set_xlabel(view.label("time"))
-    portraits = halves[1].subgridspec(len(pairs), 1).subplots(squeeze=False)[:, 0] if pairs else []
+    if not pairs:
+        return figure
+    portraits = halves[1].subgridspec(len(pairs), 1).subplots(squeeze=False)[:, 0]
     for index, (axes, (first, second)) in enumerate(zip(portraits, pairs, strict=True)):
         path = view.values(first), view.values(second)
         axes.plot(*path, color="0.25", linewidth=1)

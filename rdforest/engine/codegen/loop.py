@@ -1,7 +1,6 @@
 """Straight-line code in a loop over cells, which is the form that LLVM vectorises."""
 
 from collections.abc import Mapping, Sequence
-from itertools import count
 
 from rdforest.model.operations import OPERATIONS
 from rdforest.model.tree import Expr, postorder
@@ -13,6 +12,7 @@ import math
 import numpy as np
 
 from rdforest.engine.kernels.cache import callback
+from rdforest.engine.kernels.native import at_address
 """
 
 
@@ -22,25 +22,21 @@ class Loop:
     def __init__(self) -> None:
         self.ahead: list[str] = []
         self.inside: list[str] = []
-        self._finished: list[list[str]] = []
-        self._numbers = count()
         self._names: dict[str, str] = {}
         self._per_cell: set[str] = set()
 
     def let(self, template: str, *operands: str, per_cell: bool = False) -> str:
         code = template.format(*operands)
         if code not in self._names:
-            name = self._names[code] = f"v{next(self._numbers)}"
+            name = self._names[code] = f"v{len(self._names)}"
             if per_cell or not self._per_cell.isdisjoint(operands):
                 self._per_cell.add(name)
             (self.inside if name in self._per_cell else self.ahead).append(f"{name} = {code}")
         return self._names[code]
 
-    def next_loop(self) -> None:
-        """End this loop and start another, which knows none of the first one's values."""
-        self._finished.append(self.inside)
-        self.inside = []
-        self._names = {code: v for code, v in self._names.items() if v not in self._per_cell}
+    def input(self, index: int) -> str:
+        """This cell's value in one of the arrays whose addresses are in `inputs`."""
+        return self.let("{}[i]", self.let(f"at_address(inputs[{index}], first)"), per_cell=True)
 
     def load(self, offset: int) -> str:
         return self.let(f"work[{offset} + i]", per_cell=True)
@@ -73,10 +69,8 @@ class Loop:
         return product if exponent > 0 else self.let("1.0 / {}", product)
 
     def function(self, name: str, signature: str, arguments: str) -> str:
-        """A function that runs the loop over n cells, and returns the bits set in `flags`."""
-        lines = ["flags = 0", *self.ahead]
-        for inside in (*self._finished, self.inside):
-            lines += ["for i in range(n):", *(f"    {line}" for line in inside)]
-        lines.append("return flags")
+        """A function that runs the loop over n cells, and returns 1 if any set `flags`."""
+        lines = ["flags = 0", *self.ahead, "for i in range(n):"]
+        lines += [*(f"    {line}" for line in self.inside or ["pass"]), "return flags"]
         body = "".join(f"    {line}\n" for line in lines)
         return f'\n\n@callback("{signature}")\ndef {name}({arguments}):\n{body}'

@@ -2,9 +2,10 @@
 
     ŵ − στ f(ŵ, t + τ) = w + (1 − σ)τ f(w, t).
 
-`start` sets up the right side and takes Newton's first iteration from ŵ = w, `iterate` takes
-another and judges it, and `correct` estimates and removes the step's leading error.
-M is I − στ ∂f/∂w.
+`start` sets up the right side and takes Newton's first iteration from ŵ = w, `iterate` finds the
+next change, and `correct` estimates and removes the step's leading error. `screen` tells whether
+an explicit step would be unstable. M is I − στ ∂f/∂w. The inputs are the species at the start
+of the step, then the fields.
 """
 
 from collections.abc import Sequence
@@ -12,22 +13,23 @@ from collections.abc import Sequence
 from rdforest.engine.codegen.inputs import Lifted
 from rdforest.engine.codegen.linear import Factors, Matrix
 from rdforest.engine.codegen.loop import HEADER, Loop
-from rdforest.engine.kernels import layout
-from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, KNOWN, NEW, OLD, RATE, TINY
+from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, KNOWN, NEW, ROW, TINY
 from rdforest.model.derivative import ZERO, jacobian
 from rdforest.model.tree import postorder
 
-_SIGNATURE = "i8(CPointer(f8), CPointer(f8), i8, f8, f8, f8, f8, f8, i8)"
-_ARGUMENTS = "work, constants, n, t, tau, sigma, tolerance, guard, again"
+PASSES = ("start", "iterate", "correct", "screen")
+_SIGNATURE = "i8(CPointer(i8), i8, i8, CPointer(f8), CPointer(f8), f8, f8, f8, f8)"
+_ARGUMENTS = "inputs, first, n, work, constants, t, tau, sigma, tolerance"
 # Operations whose derivative can be infinite or undefined where their value is not, as √w at 0.
 _SINGULAR = {"^", "sqrt", "log", "ln", "log2", "log10", "asin", "acos", "hypot", "atan2"}
 
 
 def newton_source(reactions: Lifted, nonnegative: Sequence[bool]) -> str:
     source = HEADER
-    for write in (_Pass.start, _Pass.iterate, _Pass.correct):
-        write(each := _Pass(reactions, nonnegative))
-        source += each.loop.function(write.__name__, _SIGNATURE, _ARGUMENTS)
+    for name in PASSES:
+        each = _Pass(reactions, nonnegative)
+        getattr(each, name)()
+        source += each.loop.function(name, _SIGNATURE, _ARGUMENTS)
     return source
 
 
@@ -40,55 +42,28 @@ class _Pass:
         self.later, self.implicit = self.let("t + tau"), self.let("sigma * tau")
 
     def start(self) -> None:
-        old = self.load(OLD)
-        rate = self.rates(old, "t")
-        known = self.each("{} + {} * {}", old, self.let("(1.0 - sigma) * tau"), rate)
-        slopes = self.slopes(old)
-        new = self.each("{} + {}", old, self.change(old, known, slopes))
-        self.store(RATE, rate)
+        old = self.old()
+        known = self.each(
+            "{} + {} * {}", old, self.let("(1.0 - sigma) * tau"), self.rates(old, "t")
+        )
         self.store(KNOWN, known)
-        self.store(NEW, self.guarded(new, old))
-        # Below σ = 1/2 a step amplifies a decay that is faster than 2/((1 − 2σ)τ).
-        fastest = self.let("-2.0 / ((1.0 - 2.0 * sigma) * tau) if sigma < 0.5 else -math.inf")
-        for i in (i for i in self.species if (i, i) in slopes):
-            self.flag(layout.HOPELESS, f"{slopes[i, i]} < {fastest}")
+        self.store(NEW, self.each("{} + {}", old, self.change(old, known)))
 
     def iterate(self) -> None:
-        w = self.load(NEW)
-        self.store(CHANGE, self.change(w, self.load(KNOWN), self.slopes(w)))
-        # Two short loops keep the processor busier than one long chain of dependent operations.
-        self.loop.next_loop()
-        old, w, change = self.load(OLD), self.load(NEW), self.load(CHANGE)
-        new = self.each("{} + {}", w, change)
-        weights = self.each(f"1.0 / (abs({{}}) + abs({{}}) + {TINY})", new, old)
-        size = self.loop.total(self.each("abs({}) * {}", change, weights))
-        first = self.loop.total(self.each("abs({} - {}) * {}", w, old, weights))
-        before = self.let("min({} if again else {}, 1.0)", self.loop.load(0), first)
-        self.loop.store(0, size)
-        # Newton's method squares its error, so what is left is about size·(size/before)².
-        left = f"({size} * {size} * {size} > tolerance * {before} * {before})"
-        self.flag(layout.UNCONVERGED, f"({size} > tolerance) & {left}")
-        self.flag(layout.HOPELESS, f"not {size} < math.inf")
-        new = self.guarded(self.flushed(new), w)
-        for i in (i for i in self.species if self.nonnegative[i]):
-            self.flag(layout.NEGATIVE, f"{new[i]} < 0.0")
-        self.store(NEW, new)
+        self.store(CHANGE, self.change(self.load(NEW), self.load(KNOWN)))
 
-    def change(self, w: list[str], known: list[str], slopes: Matrix) -> list[str]:
+    def screen(self) -> None:
+        """Below σ = 1/2 a step amplifies a decay that is faster than 2/((1 − 2σ)τ)."""
+        for (i, j), slope in self.slopes(self.old()).items():
+            if i == j:
+                self.flag(f"(2.0 * sigma - 1.0) * tau * {slope} > 2.0")
+
+    def change(self, w: list[str], known: list[str]) -> list[str]:
         """Newton's correction to the iterate w."""
         residual = self.each(
             "{} - {} + {} * {}", known, w, self.implicit, self.rates(w, self.later)
         )
-        return self.factors(slopes).solve(residual)
-
-    def guarded(self, new: list[str], w: list[str]) -> list[str]:
-        """A guard holds iterates above zero, so that they can only settle on a positive root."""
-        floor = self.let("0.0 if guard > 0.0 else -math.inf")
-        held = "guard * {1} if {0} < {2} else {0}"
-        return [
-            self.let(held, new[i], w[i], floor) if self.nonnegative[i] else new[i]
-            for i in self.species
-        ]
+        return self.factors(self.slopes(w)).solve(residual)
 
     def correct(self) -> None:
         """The error is the step's defect under Simpson's rule, with a cubic's value midway.
@@ -96,8 +71,8 @@ class _Pass:
         Both are filtered by M⁻¹, so that they stay bounded for stiff terms. At σ = 1/2 the
         corrected step is of third order and A-stable, and damps the stiffest terms to a third.
         """
-        old, new, first = self.load(OLD), self.load(NEW), self.load(RATE)
-        last, slopes = self.rates(new, self.later), self.slopes(new)
+        old, new = self.old(), self.load(NEW)
+        first, last, slopes = self.rates(old, "t"), self.rates(new, self.later), self.slopes(new)
         factors = self.factors(slopes)
         bulge = factors.solve(self.each("0.125 * tau * ({} - {})", first, last))
         middle = self.rates(
@@ -117,7 +92,7 @@ class _Pass:
                 old[i], new[i], damping, self.loop.total(terms),
             )  # fmt: skip
             ratio = self.let("abs({}) * {} / {}", error[i], damping, allowed)
-            self.flag(layout.HOPELESS, f"not {ratio} < math.inf")
+            self.flag(f"not {ratio} < math.inf")
             worst = self.let("max({}, {})", worst, ratio)
             if self.nonnegative[i]:
                 corrected[i] = self.let("{1} if {0} < 0.0 else {0}", corrected[i], new[i])
@@ -125,8 +100,8 @@ class _Pass:
         self.store(NEW, corrected)
 
     def names(self, w: list[str], t: str) -> dict[str, str]:
-        fields = (self.row(GROUPS, k) for k in range(len(self.reactions.fields)))
-        names = {f"p{k}": self.loop.load(row) for k, row in enumerate(fields)}
+        count = len(self.species)
+        names = {f"p{k}": self.loop.input(count + k) for k in range(len(self.reactions.fields))}
         return names | {f"w{i}": w[i] for i in self.species} | {"t": t}
 
     def rates(self, w: list[str], t: str) -> list[str]:
@@ -159,11 +134,14 @@ class _Pass:
     def flushed(self, values: list[str]) -> list[str]:
         return self.each(f"0.0 if abs({{0}}) < {FLUSH} else {{0}}", values)
 
-    def flag(self, bit: int, condition: str) -> None:
-        self.loop.inside.append(f"flags |= {bit} * ({condition})")
+    def flag(self, condition: str) -> None:
+        self.loop.inside.append(f"flags |= {condition}")
+
+    def old(self) -> list[str]:
+        return [self.loop.input(i) for i in self.species]
 
     def row(self, group: int, index: int) -> int:
-        return layout.row_of(group, index, len(self.species))
+        return (1 + GROUPS * index + group) * ROW
 
     def load(self, group: int) -> list[str]:
         return [self.loop.load(self.row(group, i)) for i in self.species]

@@ -5,18 +5,17 @@
 At σ = 1/2 this is the scheme of Peaceman and Rachford. It is done in three moves: explicit along
 y for (1−σ)τ, a whole σ-weighted step along x, and implicit along y for στ.
 
-A conductance array has one line if all lines are alike. `ends` has the four rows that `relax`
-takes, with a column per line.
+A conductance array has one line if all lines are alike, in their rates of loss too.
+`ends` has the four rows of `Faces`, with a column per line.
 """
-
-import math
 
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
+from rdforest.engine.kernels.lanes import get
 from rdforest.engine.kernels.layout import LANES
 from rdforest.engine.kernels.native import pointer
 from rdforest.engine.kernels.tasks import task
-from rdforest.engine.kernels.tiles import gather, portion, scatter, share, transpose
+from rdforest.engine.kernels.tiles import gather, portion, scatter, transpose
 from rdforest.engine.kernels.tridiagonal import relax
 
 _FIELD, _TILES = "f8[:, ::1]", "f8[:, :, :, ::1]"
@@ -43,6 +42,23 @@ def _explicit_row(old: Array, new: Array, j: int, k: Array, ends: Array, step: f
                 out[i] += step * (ends[2 + end, i] - ends[end, i] * here[i])
 
 
+@helper
+def _relax_tile(
+    tile: Array, k: Array, alike: bool, ends: Array, first: int, count: int,
+    n: int, implicit: float, step: float, periodic: bool,
+) -> None:  # fmt: skip
+    """Solve the lines in tile[0]: with the one line of k if `alike`, else with tile[1]."""
+    w, sides, c, g, z = tile[0], tile[2], tile[3], tile[4], tile[5]
+    gather(ends, first, count, sides)
+    if alike:
+        low, high = ends[0, 0], ends[1, 0]
+        relax(
+            w, pointer(k), low, high, sides, pointer(c), g, pointer(z), n, implicit, step, periodic
+        )
+    else:
+        relax(w, tile[1], get(sides, 0), get(sides, 1), sides, c, g, z, n, implicit, step, periodic)
+
+
 @task(f"{', '.join([_FIELD] * 6)}, {_TILES}, f8, f8, b1")
 def sweep_rows(
     worker: int, workers: int, old: Array, new: Array, kx: Array, x_ends: Array,
@@ -50,20 +66,16 @@ def sweep_rows(
 ) -> int:  # fmt: skip
     """The first two moves, from `old` to `new`."""
     ny, nx = old.shape
-    tile = tiles[worker]
-    w, k, ends, c, g, z = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5]
-    if len(kx) == 1:
-        share(kx, k)
+    tile, alike = tiles[worker], len(kx) == 1
     for first in portion(ny, worker, workers):
         count = min(LANES, ny - first)
         for j in range(first, first + count):
             _explicit_row(old, new, j, ky, y_ends, (1.0 - sigma) * tau)
-        transpose(new[first:], w, count, nx)
-        if len(kx) > 1:
-            transpose(kx[first:], k, count, nx + 1)
-        gather(x_ends, first, count, ends)
-        relax(w, k, ends, c, g, z, nx, sigma * tau, tau, periodic)
-        transpose(w, new[first:], nx, count)
+        transpose(new[first:], tile[0], count, nx)
+        if not alike:
+            transpose(kx[first:], tile[1], count, nx + 1)
+        _relax_tile(tile, kx, alike, x_ends, first, count, nx, sigma * tau, tau, periodic)
+        transpose(tile[0], new[first:], nx, count)
     return 0
 
 
@@ -72,21 +84,14 @@ def sweep_columns(
     worker: int, workers: int, new: Array, ky: Array, y_ends: Array, tiles: Array,
     step: float, periodic: bool, least: float,
 ) -> int:  # fmt: skip
-    """The last move, in place. Returns how many cells end below `least` or not finite."""
+    """The last move, in place. Returns nonzero if a cell ends below `least` or not finite."""
     ny, nx = new.shape
-    tile = tiles[worker]
-    w, k, ends, c, g, z = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5]
-    if ky.shape[1] == 1:
-        share(ky, k)
-    values, unsound = pointer(w), 0
+    tile, alike, unsound = tiles[worker], ky.shape[1] == 1, 0
     for first in portion(nx, worker, workers):
         count = min(LANES, nx - first)
-        gather(new, first, count, w)
-        if ky.shape[1] > 1:
-            gather(ky, first, count, k)
-        gather(y_ends, first, count, ends)
-        relax(w, k, ends, c, g, z, ny, step, step, periodic)
-        for i in range(ny * LANES):
-            unsound += not ((values[i] >= least) & (values[i] < math.inf))
-        scatter(w, new, first, count)
+        gather(new, first, count, tile[0])
+        if not alike:
+            gather(ky, first, count, tile[1])
+        _relax_tile(tile, ky, alike, y_ends, first, count, ny, step, step, periodic)
+        unsound += scatter(tile[0], new, first, count, least)
     return unsound

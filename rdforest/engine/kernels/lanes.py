@@ -1,10 +1,11 @@
 """A number type that holds LANES numbers, so that a recurrence runs along many lines at once.
 
-`get(a, i)` gives a plain number from a 1D array, and a whole row from one of shape (n, LANES).
+`get(a, i)` gives a plain number from a line, and a whole row from a tile of shape (n, LANES).
 Code written with `get`, `put` and + - * / thus serves one line or a tile of lines, and in a
 tile every operation is a vector instruction.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -35,10 +36,15 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return _shuffle(builder, one, one, [0] * LANES)
 
 
+def _is_tile(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and kind.ndim == 2
+
+
 def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    item = _VECTOR if kind.ndim == 2 else _DOUBLE
-    return builder.gep(builder.bitcast(data, item.as_pointer()), [index])
+    if isinstance(kind, types.Array):
+        array = context.make_array(kind)(context, builder, array).data
+    item = _VECTOR if _is_tile(kind) else _DOUBLE
+    return builder.gep(builder.bitcast(array, item.as_pointer()), [index])
 
 
 @primitive
@@ -46,16 +52,29 @@ def get(typing: Any, array: Any, index: Any) -> Code:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_element(context, builder, array, *args), align=8)
 
-    return (lanes if array.ndim == 2 else types.float64)(array, types.intp), emit
+    return (lanes if _is_tile(array) else types.float64)(array, types.intp), emit
 
 
 @primitive
 def put(typing: Any, array: Any, index: Any, value: Any) -> Code:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        item = _widen(context, builder, args[2], value) if array.ndim == 2 else args[2]
+        item = _widen(context, builder, args[2], value) if _is_tile(array) else args[2]
         builder.store(item, _element(context, builder, array, *args[:2]), align=8)
 
     return types.void(array, types.intp, value), emit
+
+
+@primitive
+def any_outside(typing: Any, value: Any, least: Any) -> Code:
+    """Whether any lane is below `least` or not finite."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low = builder.fcmp_unordered("<", args[0], _widen(context, builder, args[1], types.float64))
+        high = builder.fcmp_ordered("==", args[0], _VECTOR([math.inf] * LANES))
+        bits = builder.bitcast(builder.or_(low, high), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(value, types.float64), emit
 
 
 @primitive

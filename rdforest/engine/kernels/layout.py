@@ -4,9 +4,9 @@
 BLOCK = 256
 # A block's work array is rows of this length. The extra keeps rows out of each other's cache sets.
 ROW = BLOCK + 8
-# Its rows: one of measures, then these groups with a row per species, then the fields.
-OLD, NEW, KNOWN, RATE, CHANGE = range(5)
-GROUPS = 5
+# Its first row holds each cell's error. Then each species has these rows.
+NEW, KNOWN, CHANGE = range(3)
+GROUPS = 3
 
 # Tridiagonal systems are solved this many at a time.
 LANES = 32
@@ -18,15 +18,8 @@ FLUSH = 1e-250
 # Densities below TINY no longer have their relative error controlled.
 TINY = 1e-200
 
-# What a Newton pass reports, as bits.
-UNCONVERGED, NEGATIVE, HOPELESS = 1, 2, 4
 # How a reaction call ended.
 DONE, STUCK, EXHAUSTED = range(3)
 # The columns of a worker's report on a reaction call.
 STATUS, FIRST_CELL, CELLS, TIME, STEP, RETRIES, SUBSTEPS = range(7)
 REPORT = 16
-
-
-def row_of(group: int, species: int, count: int) -> int:
-    """Where a species' row in a group starts. The fields follow as group GROUPS."""
-    return (1 + group * count + species) * ROW

@@ -16,7 +16,8 @@ def sweep_line(
     n, unsound = len(old), 0
     for i in range(n):
         new[i] = old[i]
-    relax(new, k, ends, scratch[0], scratch[1], scratch[2], n, sigma * tau, tau, periodic)
+    c, g, z = scratch[0], scratch[1], scratch[2]
+    relax(new, k, ends[0], ends[1], ends, c, g, z, n, sigma * tau, tau, periodic)
     for i in range(n):
         unsound += not ((new[i] >= least) & (new[i] < math.inf))
     return unsound

@@ -29,17 +29,33 @@ def pointer(typing: Any, array: Any) -> Code:
     return types.CPointer(array.dtype)(array), emit
 
 
+@primitive
+def at_address(typing: Any, address: Any, offset: Any) -> Code:
+    """A pointer to the number that lies `offset` numbers past an address."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(builder.inttoptr(args[0], ir.DoubleType().as_pointer()), [args[1]])
+
+    return types.CPointer(types.float64)(types.int64, types.int64), emit
+
+
 def call_address(builder: Any, address: Any, values: list[Any]) -> Any:
     kind = ir.FunctionType(ir.IntType(64), [value.type for value in values])
     return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
 
 
+def _flatten(builder: Any, value: Any, kind: Any) -> list[Any]:
+    if not isinstance(kind, types.BaseTuple):
+        return [value]
+    parts = ((builder.extract_value(value, index), each) for index, each in enumerate(kind))
+    return [item for part in parts for item in _flatten(builder, *part)]
+
+
 @primitive
 def call(typing: Any, address: Any, arguments: Any) -> Code:
-    """Call the function at an address with a tuple of arguments. It returns an integer."""
+    """Call the function at an address with a tuple of arguments, which may nest."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = [builder.extract_value(args[1], index) for index in range(len(arguments))]
-        return call_address(builder, args[0], values)
+        return call_address(builder, args[0], _flatten(builder, args[1], arguments))
 
     return types.int64(address, arguments), emit

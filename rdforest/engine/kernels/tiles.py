@@ -2,7 +2,7 @@
 
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
-from rdforest.engine.kernels.lanes import SQUARE, move, put, transpose_square
+from rdforest.engine.kernels.lanes import SQUARE, any_outside, get, move, put, transpose_square
 from rdforest.engine.kernels.layout import LANES
 from rdforest.engine.kernels.native import pointer
 
@@ -41,21 +41,15 @@ def gather(source: Array, first: int, count: int, tile: Array) -> None:
 
 
 @helper
-def scatter(tile: Array, target: Array, first: int, count: int) -> None:
-    """target[:, first:first + count] = tile[:n, :count]"""
-    field, lines = pointer(target), pointer(tile)
+def scatter(tile: Array, target: Array, first: int, count: int, least: float) -> bool:
+    """target[:, first:first + count] = tile[:n, :count]. True if any lane is out of bounds."""
+    field, lines, unsound = pointer(target), pointer(tile), False
     for r in range(len(target)):
         start = r * target.shape[1] + first
+        unsound |= any_outside(get(tile, r), least)
         if count == LANES:
             move(lines, r * LANES, field, start)
         else:
             for c in range(count):
                 field[start + c] = lines[r * LANES + c]
-
-
-@helper
-def share(line: Array, tile: Array) -> None:
-    """Put one line in every lane."""
-    values = pointer(line)
-    for i in range(line.size):
-        put(tile, i, values[i])
+    return unsound

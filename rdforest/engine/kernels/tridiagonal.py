@@ -11,14 +11,15 @@ _TAIL = 1e-290
 
 @helper
 def relax(
-    w: Array, k: Array, ends: Array, c: Array, g: Array, z: Array,
+    w: Array, k: Array, low: float, high: float, ends: Array, c: Array, g: Array, z: Array,
     n: int, implicit: float, step: float, periodic: bool,
 ) -> None:  # fmt: skip
     """w += step·g, where (I − implicit·A) g = A w + b, by the Thomas algorithm.
 
     (A w)[i] = k[i+1] (w[i+1] − w[i]) − k[i] (w[i] − w[i−1]), and k[i] = D/Δx² on the face below
-    cell i. The end cells lose at the rates ends[0] and ends[1], and gain b = ends[2] and ends[3].
-    On a periodic line k[0] joins the two ends. c, g and z are scratch.
+    cell i. The end cells lose at the rates `low` and `high`, and gain b = ends[2] and ends[3].
+    On a periodic line k[0] joins the two ends. c, g and z are scratch. If all lines of a tile have
+    the same matrix, then k, low, high, c and z are those of a single line.
 
     With implicit = στ and step = τ this is Samarskaya's A.5. Solving for the rate g, not the
     new w, makes rounding errors scale with the change: a level field stays exactly level, and
@@ -28,9 +29,9 @@ def relax(
     here = get(w, 0)
     wrap = get(k, 0) * (1.0 if periodic else 0.0)
     across = wrap * (get(w, last) - here)
-    inflow = get(ends, 2) - get(ends, 0) * here + across
+    inflow = get(ends, 2) - low * here + across
     # What is left of the lower face's coupling once the cells below it are eliminated.
-    held = implicit * get(ends, 0)
+    held = implicit * low
     carried = 0.0 * here
     for i in range(last):
         above, face = get(w, i + 1), get(k, i + 1)
@@ -43,8 +44,8 @@ def relax(
             put(z, i, ratio)
         held, carried = coupling * (1.0 + held) * ratio, coupling * rate
         here, inflow = above, outflow
-    outflow = get(ends, 1) * here - get(ends, 3) + across
-    ratio = 1.0 / (1.0 + implicit * get(ends, 1) + held)
+    outflow = high * here - get(ends, 3) + across
+    ratio = 1.0 / (1.0 + implicit * high + held)
     rate = (inflow - outflow + carried) * ratio
     if periodic:
         put(g, last, rate)

@@ -1,0 +1,82 @@
+"""Newton's iteration for one block of cells, around the passes generated for the model.
+
+A block is the tuple (passes, data, least): the addresses of the passes, the first five arguments
+of each, and for each species the least value that it may take.
+"""
+
+import math
+from typing import Any
+
+from rdforest.arrays import Array
+from rdforest.engine.kernels.cache import helper
+from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, NEW, ROW, TINY
+from rdforest.engine.kernels.native import at_address, call
+
+Block = tuple[tuple[int, ...], tuple[Any, int, int, Any, Any], Array]
+# σ, Newton's tolerance and its most iterations
+Method = tuple[float, float, int]
+
+_UNCONVERGED, _OUT_OF_BOUNDS = 1, 2
+_LIFT = 1e-3
+_SAFE_ITERATIONS = 50
+
+
+@helper
+def solve(block: Block, method: Method, t: float, tau: float, safe: bool) -> bool:
+    """One σ-weighted step, or if `safe` an implicit one that cannot find a negative root."""
+    (start, iterate, _, screen), data, _ = block
+    sigma, tolerance, iterations = method
+    arguments = (data, t, tau, 1.0 if safe else sigma, 0.0)
+    if sigma < 0.5 and not safe and call(screen, arguments):
+        return False
+    call(start, arguments)
+    # Newton's method squares its error, so a change of √tolerance leaves about the tolerance.
+    # If two iterations do not get there, trust that less.
+    small, floor, flags = math.sqrt(tolerance), _LIFT, _OUT_OF_BOUNDS
+    for _ in range(max(iterations, _SAFE_ITERATIONS * safe) - 1):
+        if safe and flags & _OUT_OF_BOUNDS:
+            _lift(block, floor)
+            floor *= _LIFT
+        call(iterate, arguments)
+        flags = _update(block, small)
+        if flags == 0 or (flags & _OUT_OF_BOUNDS and not safe):
+            break
+        small = math.sqrt(tolerance) * 0.01
+    return bool(flags == 0)
+
+
+@helper
+def _update(block: Block, small: float) -> int:
+    """Add the changes to the iterates. Converged means that each is `small` beside its density."""
+    _, (inputs, first, cells, work, _), least = block
+    settled = bounded = True
+    for s in range(len(least)):
+        old, lowest = at_address(inputs[s], first), least[s]
+        new, change = (1 + GROUPS * s + NEW) * ROW, (1 + GROUPS * s + CHANGE) * ROW
+        for i in range(cells):
+            w = work[new + i] + work[change + i]
+            work[new + i] = w = 0.0 if abs(w) < FLUSH else w
+            settled &= abs(work[change + i]) <= small * (abs(w) + abs(old[i])) + TINY
+            bounded &= (w >= lowest) & (w < math.inf)
+    return _UNCONVERGED * (not settled) + _OUT_OF_BOUNDS * (not bounded)
+
+
+@helper
+def _lift(block: Block, floor: float) -> None:
+    """Start negative iterates again just above zero. This moves a guess, not a result."""
+    _, (inputs, first, cells, work, _), least = block
+    for s in range(len(least)):
+        old, new = at_address(inputs[s], first), (1 + GROUPS * s + NEW) * ROW
+        for i in range(cells):
+            if work[new + i] < least[s]:
+                work[new + i] = floor * old[i]
+
+
+@helper
+def accept(block: Block) -> None:
+    """Write the iterates to the state."""
+    _, (inputs, first, cells, work, _), least = block
+    for s in range(len(least)):
+        old, new = at_address(inputs[s], first), (1 + GROUPS * s + NEW) * ROW
+        for i in range(cells):
+            old[i] = work[new + i]
