@@ -10,6 +10,7 @@ from rdforest.errors import InputError, RdforestError, RdforestWarning, Simulati
 from rdforest.version import __version__
 
 if TYPE_CHECKING:
+    from rdforest.analysis.convergence import converge
     from rdforest.case.case import Case
     from rdforest.case.load import load_case
     from rdforest.plots.figure import animate, plot
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
-    "__version__", "animate", "load_case", "plot", "run",
+    "__version__", "animate", "converge", "load_case", "plot", "run",
 ]  # fmt: skip
 
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "load_case": "case.load",
     "animate": "plots.figure",
     "plot": "plots.figure",
+    "converge": "analysis.convergence",
     "run": "runner",
 }
 

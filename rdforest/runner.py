@@ -42,7 +42,17 @@ class Run:
 
         self.simulation = Simulation(case._problem, threads)
         self.seconds = Seconds(compile=time.perf_counter() - began)
-        self.records = 0
+        self._problem, self.records = case._problem, 0
+
+    @property
+    def warnings(self) -> list[str]:
+        found, retries = list(self.simulation.warnings), sum(self.simulation.retries.values())
+        if self._problem.schedule.step and retries > max(3, self.simulation.stepper.taken / 10):
+            found.append(
+                "Many steps were redone, so time.step may be too long to be accurate. "
+                "Shorten it, or leave it out for adaptive steps."
+            )
+        return found
 
     def into(self, writer: Writer, progress: Callable[[float], None] = lambda t: None) -> None:
         simulation, status = self.simulation, "incomplete"
@@ -53,14 +63,19 @@ class Run:
                 writer.write(t, fields)
                 self.records += 1
                 self.seconds.output += time.perf_counter() - reached
-            status = "complete"
+            status = "stopped" if simulation.events.stop else "complete"
         except SimulationError:
             status = "failed"
             raise
         finally:
             ended = time.perf_counter()
             self.seconds.stepping = ended - began - self.seconds.output
-            writer.close(outcome(status, simulation.steps, sum(simulation.retries.values())))
+            retries, log = sum(simulation.retries.values()), simulation.events.log
+            writer.close(
+                outcome(
+                    status, simulation.stepper.taken, retries, log if self._problem.events else None
+                )
+            )
             self.seconds.output += time.perf_counter() - ended
 
 
@@ -84,16 +99,21 @@ def run(
     they are made, and the dataset reads from it; otherwise they are kept in memory.
     """
     case = load_case(case, changes)
-    for warning in case._warnings:
-        warnings.warn(warning, RdforestWarning, stacklevel=2)
+    _warn(case._warnings)
     if output is None:
         memory = MemoryWriter(case)
-        Run(case, threads).into(memory)
+        (job := Run(case, threads)).into(memory)
+        _warn(job.warnings)
         return memory.dataset()
     from rdforest.output.netcdf import NetcdfWriter
 
     path = Path(output).expanduser()
     check_output(case, path, overwrite)
-    job = Run(case, threads)
-    job.into(NetcdfWriter(case, path, overwrite))
+    (job := Run(case, threads)).into(NetcdfWriter(case, path, overwrite))
+    _warn(job.warnings)
     return open_result(path)
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, RdforestWarning, stacklevel=3)

@@ -12,6 +12,7 @@ LAYERS = [
     "engine",
     "output",
     "runner",
+    "analysis",
     "plots",
     "cli",
     "__main__",

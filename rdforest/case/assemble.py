@@ -3,14 +3,16 @@
 import math
 
 from rdforest.case.case import Problem, Scheme
+from rdforest.case.events import build_event
 from rdforest.case.recipe import Recipe
-from rdforest.case.schedule import build_schedule
-from rdforest.case.schema import SIDE_FORMS, CaseFile, EquationTable, GridTable, SideTable
+from rdforest.case.schedule import Schedule
+from rdforest.case.schema import SIDE_FORMS, CaseFile, GridTable, SideTable
 from rdforest.case.scope import Scope
+from rdforest.case.species import build_species
 from rdforest.errors import InputError, suggest
 from rdforest.grid.boundary import SIDES, Boundary
 from rdforest.grid.grid import Axis, Grid
-from rdforest.model.model import Formula, Model, Parameter, Species
+from rdforest.model.model import Formula, Model, Parameter
 
 
 def build_grid(table: GridTable | None) -> Grid:
@@ -33,16 +35,19 @@ def build_grid(table: GridTable | None) -> Grid:
     return Grid(tuple(axes), table.units)
 
 
-def build_problem(case: CaseFile, recipe: Recipe, grid: Grid, scope: Scope) -> Problem:
+def build_problem(
+    case: CaseFile, recipe: Recipe, grid: Grid, schedule: Schedule, scope: Scope
+) -> Problem:
     species = tuple(
-        _species(name, table, grid, scope) for name, table in recipe.parts.equations.items()
+        build_species(name, table, len(grid.axes), scope)
+        for name, table in recipe.parts.equations.items()
     )
     parameters = {
-        name: Parameter(scope.named[name], entry.min, entry.max)
+        name: Parameter(scope.named[name], entry.min, entry.max, entry.units, entry.long_name)
         for name, entry in recipe.parts.parameters.items()
     }
+    parameters |= {name: Parameter(scope.named[name]) for name in recipe.parts.definitions}
     model = Model(species, parameters)
-    schedule = build_schedule(case.time, case.output, len(grid.axes))
     # Under a tolerance, Newton's error need only be small beside the step's own.
     newton = max(schedule.tolerance / 100, 1e-14) if schedule.tolerance else 1e-9
     scheme = Scheme(
@@ -52,39 +57,29 @@ def build_problem(case: CaseFile, recipe: Recipe, grid: Grid, scope: Scope) -> P
         case.scheme.newton_iterations,
     )
     initial, boundaries = _initial(recipe, scope), _boundaries(case, model, grid, scope)
-    return Problem(scope.file, model, grid, initial, boundaries, schedule, scheme, case.random.seed)
+    events = tuple(build_event(*each, schedule, scope) for each in recipe.parts.events.items())
+    included = _included([*recipe.include, *case.output.include], scope)
+    return Problem(
+        scope.file, model, grid, initial, boundaries, events, scope.forcing, included,
+        schedule, scheme, case.random.seed,
+    )  # fmt: skip
 
 
-def _species(name: str, table: EquationTable, grid: Grid, scope: Scope) -> Species:
-    key = f"equations.{name}"
-    reaction = scope.formula(table.reaction, f"{key}.reaction")
-    texts = [] if table.diffusivity is None else table.diffusivity
-    axes = max(1, len(grid.axes))
-    if not isinstance(texts, list):
-        texts = [texts] * axes
-    if len(texts) == 1 and axes == 2:
-        raise InputError(
-            "has one entry, and the grid has two axes",
-            "Give [along x, along y], or one value without brackets.",
-            f"{key}.diffusivity",
-            scope.file_of(key),
-        )
-    diffusivity = [scope.formula_without_species(text, f"{key}.diffusivity") for text in texts]
-    return Species(
-        name, reaction, tuple(diffusivity[:axes]), table.nonnegative, table.units, table.long_name
-    )
-
-
-def _check_species(name: str, scope: Scope, key: str) -> None:
-    if name not in scope.species:
-        remedy = suggest(name, scope.species, "species")
-        raise InputError(f"'{name}' is not a species", remedy, key, scope.file_of(key))
+def _included(names: list[str], scope: Scope) -> dict[str, Formula]:
+    for name in names:
+        if name not in scope.named or name == "time":
+            remedy = suggest(name, scope.named, "parameters")
+            raise InputError(
+                f"'{name}' is not a parameter that can be written", remedy, "output.include"
+            )
+    scope.mark_used(set(names))
+    return {name: scope.named[name] for name in names}
 
 
 def _initial(recipe: Recipe, scope: Scope) -> dict[str, Formula]:
     formulas = {}
     for name, text in recipe.parts.initial.items():
-        _check_species(name, scope, f"initial.{name}")
+        scope.check_species(name, f"initial.{name}")
         formulas[name] = scope.formula(text, f"initial.{name}", noise=True)
     for name in scope.species:
         if name not in formulas:
@@ -101,7 +96,7 @@ def _boundaries(
     axes = {side: axis for axis in grid.axes for side in SIDES[axis.name]}
     boundaries = {}
     for name, table in case.boundary.items():
-        _check_species(name, scope, f"boundary.{name}")
+        scope.check_species(name, f"boundary.{name}")
         for side, entry in table:
             if entry is None:
                 continue
@@ -112,7 +107,7 @@ def _boundaries(
                 remedy = "Remove this boundary, or take the axis out of grid.periodic."
                 raise InputError(f"the {axes[side].name} axis is periodic", remedy, key)
             if entry != "closed" and not model.species[model.names.index(name)].mobile:
-                remedy = f"Remove this boundary, or give {name} a diffusivity."
+                remedy = f"Remove this boundary, or give {name} a diffusivity or a velocity."
                 raise InputError(f"{name} does not move, so nothing crosses a side", remedy, key)
             boundaries[name, side] = (
                 _boundary(entry, key, scope) if isinstance(entry, SideTable) else Boundary(entry)

@@ -14,6 +14,8 @@ from rdforest.case.schedule import Schedule
 from rdforest.grid.boundary import Boundary
 from rdforest.grid.grid import Grid
 from rdforest.model.evaluate import evaluate
+from rdforest.model.events import Event
+from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula, Model
 
 
@@ -34,6 +36,9 @@ class Problem:
     grid: Grid
     initial: Mapping[str, Formula]
     boundaries: Mapping[tuple[str, str], Boundary]
+    events: tuple[Event, ...]
+    forcing: Forcing
+    included: Mapping[str, Formula]
     schedule: Schedule
     scheme: Scheme
     seed: int
@@ -42,7 +47,19 @@ class Problem:
         return self.boundaries.get((species, side), Boundary())
 
     def values_at(self, t: float) -> dict[str, Value]:
-        return {**self.grid.coordinates(), "t": t}
+        return {**self.forcing.at(t), **self.grid.coordinates(), "t": t}
+
+    @property
+    def written(self) -> list[str]:
+        """The names of the output's fields."""
+        return [*self.model.names, *self.included]
+
+    def is_spatial(self, name: str) -> bool:
+        local = {*self.grid.names, *self.model.names}
+        return name not in self.included or not self.included[name].variables.isdisjoint(local)
+
+    def shape_of(self, name: str) -> tuple[int, int]:
+        return self.grid.shape if self.is_spatial(name) else (1, 1)
 
     def initial_values(self) -> dict[str, Value]:
         """The coordinates and every species at the start, each no larger than it has to be."""

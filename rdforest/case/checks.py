@@ -20,7 +20,12 @@ def check_values(problem: Problem) -> None:
     cells = " × ".join(f"{axis.cells:,}" for axis in problem.grid.axes)
     require_memory(working_bytes(problem), f"{cells} cells", "Use fewer cells.", "grid")
     species = {each.name: each for each in problem.model.species}
-    parameters = problem.model.parameters.values()
+    # A definition may be undefined where a guard in the formula that uses it does not reach it.
+    parameters = [
+        each
+        for each in problem.model.parameters.values()
+        if each.formula.key.startswith("parameters.")
+    ]
     fixed = [each for each in parameters if each.formula.variables.isdisjoint(species)]
     living = [each for each in parameters if not each.formula.variables.isdisjoint(species)]
     for values in in_bands(problem.initial_values(), problem.grid.shape):
@@ -33,8 +38,8 @@ def check_values(problem: Problem) -> None:
             _check(parameter.formula, values, parameter.minimum, parameter.maximum)
         for each in species.values():
             _check(each.reaction, values)
-            for formula in each.diffusivity:
-                _check(formula, values, low=0.0)
+            for formula in each.transport:
+                _check(formula, values, low=0.0 if formula.key.endswith(".diffusivity") else None)
     for each in species.values():
         _check_boundaries(problem, each)
 
@@ -52,10 +57,14 @@ def in_bands(values: Values, shape: tuple[int, int]) -> Iterator[Values]:
 
 
 def _check_boundaries(problem: Problem, species: Species) -> None:
+    start = problem.schedule.start
     for axis in problem.grid.axes:
         for end, side in enumerate(SIDES[axis.name]):
             boundary = problem.boundary(species.name, side)
-            values = side_coordinates(problem.grid, axis, end) | {"t": problem.schedule.start}
+            values = side_coordinates(problem.grid, axis, end) | {
+                "t": start,
+                **problem.forcing.at(start),
+            }
             if boundary.leak:
                 _check(boundary.leak, values, low=0.0)
             if boundary.data:
@@ -76,7 +85,7 @@ def _check(
         bounds += [f"at most {high:g}"] if high is not None else []
         problem = "negative" if low == 0 and result[bad][0] < 0 else "out of range"
         raise formula.error(
-            f"is {problem}: {_first(formula, result, bad, values)}",
+            f"is {problem}: {first_bad(formula, result, bad, values)}",
             f"Give a value that is {' and '.join(bounds)}.",
         )
     return result
@@ -85,7 +94,7 @@ def _check(
 def _check_finite(formula: Formula, result: Array, values: Values) -> None:
     if (bad := ~np.isfinite(result)).any():
         raise formula.error(
-            f"has no finite value at the start: {_first(formula, result, bad, values)}",
+            f"has no finite value at the start: {first_bad(formula, result, bad, values)}",
             "Check for a division by zero, an overflow, "
             "or the root or logarithm of a negative number.",
         )
@@ -95,15 +104,17 @@ def _check_density(species: Species, formula: Formula, result: Array, values: Va
     _check_finite(formula, result, values)
     if species.nonnegative and (bad := result < 0).any():
         raise formula.error(
-            f"is negative: {_first(formula, result, bad, values)}",
+            f"is negative: {first_bad(formula, result, bad, values)}",
             "A density cannot be: write max(0, ...), "
             f"or set nonnegative = false under [equations.{species.name}] in your own model.",
         )
 
 
-def _first(formula: Formula, result: Array, bad: np.ndarray, values: Values) -> str:
+def first_bad(formula: Formula, result: Array, bad: np.ndarray, values: Values) -> str:
     """The first bad value, with the variables that led to it."""
-    names = sorted(formula.variables)
+    names = sorted(
+        formula.variables & values.keys() - {name for name in values if name.startswith("@")}
+    )
     bad, result, *inputs = np.broadcast_arrays(bad, result, *(values[name] for name in names))
     index = int(np.argmax(bad))
     where = ", ".join(f"{n} = {v.flat[index]:.6g}" for n, v in zip(names, inputs, strict=True))

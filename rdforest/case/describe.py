@@ -41,9 +41,15 @@ def _equations(parts: ModelParts) -> Iterator[str]:
         label = ", ".join(given.pop(key) for key in ("long_name", "units") if key in given)
         if "reaction" in given:
             yield f"d{name}/dt = {given.pop('reaction')}" + (f"    ({label})" if label else "")
+        given.pop("if_negative", None)
         for key, value in given.items():
             yield f"  {key} of {name}: {str(value).replace(chr(39), '').replace('False', 'false')}"
     yield from (f"{name} = {text}" for name, text in parts.definitions.items())
+    for name, event in parts.events.items():
+        action = (
+            "stop" if event.stop else "set " + ", ".join(f"{n} = {v}" for n, v in event.set.items())
+        )
+        yield f"event {name}: when {event.when}, {action}"
     if parts.initial:
         yield "at the start: " + ", ".join(
             f"{name} = {text}" for name, text in parts.initial.items()
@@ -51,4 +57,4 @@ def _equations(parts: ModelParts) -> Iterator[str]:
 
 
 def _parameter(name: str, entry: ParameterTable) -> list[str]:
-    return [f"{name} = {entry.value}", entry.units, entry.long_name]
+    return [f"{name} = {entry.written}", entry.units, entry.long_name]

@@ -13,6 +13,7 @@ from rdforest.case.checks import check_values
 from rdforest.case.library import find_case, shipped_cases
 from rdforest.case.overrides import apply_changes, key_path, plain
 from rdforest.case.recipe import Recipe, gather
+from rdforest.case.schedule import build_schedule
 from rdforest.case.schema import CASE_FORMAT, CaseFile
 from rdforest.case.scope import Scope
 from rdforest.case.text import Document, read_toml
@@ -51,8 +52,9 @@ def _load(origin: Origin, changes: Mapping[str, Any]) -> Case:
         tables = validate(CaseFile, document)
         recipe = gather(tables, origin.folder, origin.file)
         grid = build_grid(tables.grid)
-        scope = Scope(recipe, grid.names, origin.file)
-        problem = build_problem(tables, recipe, grid, scope)
+        schedule = build_schedule(tables.time, tables.output, len(grid.axes))
+        scope = Scope(recipe, grid.names, schedule, tables.random.seed, origin.file)
+        problem = build_problem(tables, recipe, grid, schedule, scope)
         warnings = list(_idle_parameters(origin.document, changes, tables, recipe, scope))
         check_values(problem)
     resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))
@@ -77,7 +79,7 @@ def _idle_parameters(
     in_file = original.get("parameters")
     in_file = in_file if isinstance(in_file, dict) else {}
     # A helper stays legitimate when a change replaces the formula that used it.
-    tables = [original.get(table) for table in ("parameters", "initial", "boundary")]
+    tables = [original.get(table) for table in ("parameters", "initial", "boundary", "events")]
     mentioned = {word for text in _texts(tables) for word in NAME.findall(text)}
     for name, entry in case.parameters.items():
         if name in scope.used:
@@ -90,7 +92,7 @@ def _idle_parameters(
                 key=f"parameters.{name}",
             )
         if name in changed or name not in mentioned:
-            yield f"parameters.{name} = {entry.value} has no effect: nothing in this case uses it."
+            yield f"parameters.{name} = {entry.written} has no effect: nothing here uses it."
 
 
 def _texts(value: Any) -> Iterator[str]:
@@ -106,19 +108,21 @@ def _resolved(
 ) -> Document:
     """The document with its defaults written out, and a user's model file folded in."""
     parts = recipe.parts
-    values = {name: entry.value for name, entry in parts.parameters.items()}
+    values = {name: entry.written for name, entry in parts.parameters.items()}
     resolved = {"format": CASE_FORMAT, **document, "initial": parts.initial}
     if case.model and case.model.name:
         resolved["model"] = {"name": case.model.name, **recipe.options}
     else:
         resolved.pop("model", None)
         values |= parts.definitions
-        resolved["equations"] = {
-            name: {key: value for key, value in table if key in table.model_fields_set}
-            for name, table in parts.equations.items()
-        }
+        for table in ("equations", "events"):
+            entries = getattr(parts, table).items()
+            resolved[table] = {
+                name: entry.model_dump(exclude_unset=True) for name, entry in entries
+            }
+        resolved["output"] = {**document.get("output", {}), "include": list(problem.included)}
     resolved["parameters"] = {name: value for name, value in values.items() if name in scope.used}
     if problem.schedule.tolerance:
         resolved["time"] = {**document["time"], "tolerance": problem.schedule.tolerance}
     resolved["scheme"] = case.scheme.model_dump(exclude_none=True)
-    return resolved
+    return {key: value for key, value in resolved.items() if value not in ({}, {"include": []})}

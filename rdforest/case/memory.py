@@ -27,11 +27,14 @@ def working_bytes(problem: Problem) -> int:
     spatial = [
         formula
         for each in species
-        for formula in (each.reaction, *each.diffusivity)
+        for formula in (each.reaction, *each.transport)
         if formula.variables & axes
     ]
+    copies += any(event.condition for event in problem.events)
+    # Coefficients at faces, and the stages of a step.
+    varying = sum(bool(each.reads or each.velocity or each.carrier) for each in species)
     # Setting up takes a few fields more, and so does the solver's scratch space in 1D.
-    fields = copies * len(species) + 2 * len(spatial) + (8 if len(axes) == 1 else 3)
+    fields = copies * len(species) + 8 * varying + 2 * len(spatial) + (8 if len(axes) == 1 else 3)
     return int(8 * fields) * problem.grid.size
 
 

@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from rdforest.case.library import builtin_models
-from rdforest.case.schema import CaseFile, ModelChoice, ModelFile, ModelParts, Table
+from rdforest.case.schema import (
+    PARAMETER_FORMS,
+    CaseFile,
+    ModelChoice,
+    ModelFile,
+    ModelParts,
+    Table,
+)
 from rdforest.case.text import read_toml
 from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame, suggest
@@ -20,10 +27,16 @@ class Recipe:
     parts: ModelParts = field(default_factory=ModelParts)
     options: dict[str, str] = field(default_factory=dict)
     declared: list[str] = field(default_factory=list)
+    include: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
 
     def add(self, parts: ModelParts, file: str) -> None:
+        for name in parts.parameters.keys() & self.parts.parameters.keys():
+            # A new value replaces the old one of any form, and keeps its bounds and labels.
+            blank = dict.fromkeys(PARAMETER_FORMS)
+            self.parts.parameters[name] = self.parts.parameters[name].model_copy(update=blank)
         _overlay(self.parts.parameters, parts.parameters)
+        _overlay(self.parts.events, parts.events)
         _overlay(self.parts.equations, parts.equations)
         self.parts.definitions.update(parts.definitions)
         self.parts.initial.update(parts.initial)
@@ -57,7 +70,10 @@ def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
             key=f"parameters.{name}",
         )
     own = ModelParts.model_construct(
-        parameters=case.parameters, equations=case.equations, initial=case.initial
+        parameters=case.parameters,
+        equations=case.equations,
+        initial=case.initial,
+        events=case.events,
     )
     recipe.add(own, file)
     return recipe
@@ -71,7 +87,7 @@ def _from_model(choice: ModelChoice, folder: Path) -> Recipe:
     for option in chosen.keys() - model.options.keys():
         remedy = suggest(option, model.options, "options of this model")
         raise InputError("unknown option", remedy, key=f"model.{option}")
-    recipe = Recipe()
+    recipe = Recipe(include=model.include)
     recipe.add(model, label)
     for option, choices in model.options.items():
         name = chosen.get(option, next(iter(choices)))

@@ -23,6 +23,8 @@ class Schedule:
     tolerance: float | None
     max_step: float = math.inf
     units: str = ""
+    # Each fixed step is cut into this many, to measure convergence.
+    refinement: int = 1
 
     @property
     def start(self) -> float:
@@ -36,6 +38,13 @@ class Schedule:
 def steps_across(span: float, step: float) -> int:
     """How many equal steps, none longer than `step` but for rounding, fill the span."""
     return max(1, math.ceil(span / step * (1 - 1e-9)))
+
+
+def multiples(first: float, every: float, last: float) -> list[float]:
+    """first, first + every, … up to last. In decimals, so that three of 0.1 make 0.3."""
+    start, period = Decimal(repr(first)), Decimal(repr(every))
+    count = math.floor((last - first) / every + 1e-9) + 1
+    return [min(float(start + index * period), last) for index in range(count)]
 
 
 def build_schedule(time: TimeTable, output: OutputTable, axes: int) -> Schedule:
@@ -80,9 +89,7 @@ def _listed(time: TimeTable, output: OutputTable) -> list[float]:
 
 
 def _regular(time: TimeTable, output: OutputTable, axes: int) -> list[float]:
-    # In decimals, so that the third record of every = 0.1 is at 0.3, as the user would type it.
-    start = Decimal(repr(time.start))
-    span = Decimal(repr(time.end)) - start
+    span = Decimal(repr(time.end)) - Decimal(repr(time.start))
     every = Decimal(repr(output.every)) if output.every else span / _DEFAULT_RECORDS[axes]
     if time.step and not output.every:
         # Records that nobody asked for must not shorten the steps that somebody did.
@@ -94,4 +101,4 @@ def _regular(time: TimeTable, output: OutputTable, axes: int) -> list[float]:
             key="output.every",
         )
     intervals = steps_across(float(span), float(every))
-    return [float(start + index * every) for index in range(1, intervals)]
+    return multiples(time.start, float(every), time.end)[1:intervals]

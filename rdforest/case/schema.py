@@ -21,6 +21,7 @@ from rdforest.model.parser import parse
 from rdforest.model.tree import postorder
 
 CASE_FORMAT = 1
+PARAMETER_FORMS = ("value", "steps", "ramps", "range", "every")
 SIDE_FORMS = (
     'Give one of "closed", "open", { value = ... }, { influx = ... } '
     "or { leak = ..., outside = ... }."
@@ -88,7 +89,21 @@ def _side(value: Any, validate: Callable[[Any], Any]) -> Any:
 
 
 def _parameter(value: Any) -> Any:
-    return value if isinstance(value, dict) else {"value": _expression(value)}
+    if not isinstance(value, dict):
+        return {"value": _expression(value)}
+    forms = [key for key in PARAMETER_FORMS if key in value]
+    known = value.keys() <= ParameterTable.model_fields.keys()
+    if known and forms not in (["value"], ["steps"], ["ramps"], ["range", "every"]):
+        raise Refusal(
+            f"has {' and '.join(forms) or 'no value'}",
+            "Give a number, an expression, { steps = [[time, value], ...] }, "
+            "{ ramps = [[time, value], ...] } or { range = [low, high], every = period }.",
+        )
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
 
 
 Expression = Annotated[Any, PlainValidator(_expression)]
@@ -96,6 +111,8 @@ PerAxis = Annotated[Any, PlainValidator(_per_axis)]
 Number = Annotated[float, BeforeValidator(_constant)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
 Count = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_whole)]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Points = Annotated[list[Pair], Field(min_length=1)]
 Units = Annotated[str, AfterValidator(_units)]
 
 
@@ -112,22 +129,52 @@ class ModelChoice(Table):
 
 
 class ParameterTable(Table):
-    value: Expression
+    value: Expression = None
+    steps: Points | None = None
+    ramps: Points | None = None
+    range: Pair | None = None
+    every: Positive | None = None
     min: Number | None = None
     max: Number | None = None
     units: str = ""
     long_name: str = ""
 
+    @property
+    def written(self) -> Any:
+        """The value in the form that a case file gives it."""
+        table = self.model_dump(include=set(PARAMETER_FORMS), exclude_none=True)
+        return table.get("value", table)
+
 
 ParameterEntry = Annotated[ParameterTable, BeforeValidator(_parameter)]
+
+
+class AttractionTable(Table):
+    to: Expression
+    strength: Expression = 1
 
 
 class EquationTable(Table):
     reaction: Expression = 0
     diffusivity: PerAxis = None
+    velocity: PerAxis = None
+    attraction: AttractionTable | None = None
+    carrier: Expression = None
     nonnegative: bool = True
+    if_negative: str = ""
     units: Units = ""
     long_name: str = ""
+
+
+class EventTable(Table):
+    at: Annotated[list[Number], BeforeValidator(_listed)] | None = None
+    every: Positive | None = None
+    until: Number | None = None
+    when: Expression = None
+    region: Expression = None
+    set: dict[str, Expression] = {}
+    stop: bool = False
+    note: str = ""
 
 
 class AxisTable(Table):
@@ -180,6 +227,7 @@ class SchemeTable(Table):
 class OutputTable(Table):
     every: Positive | None = None
     times: list[Number] | None = None
+    include: list[str] = []
 
 
 class RandomTable(Table):
@@ -193,9 +241,11 @@ class ModelParts(Table):
     definitions: dict[str, Expression] = {}
     equations: dict[str, EquationTable] = {}
     initial: dict[str, Expression] = {}
+    events: dict[str, EventTable] = {}
 
 
 class ModelFile(ModelParts):
+    include: list[str] = []
     title: str = ""
     source: str = ""
     options: dict[str, Annotated[dict[str, ModelParts], Field(min_length=1)]] = {}
@@ -210,6 +260,7 @@ class CaseFile(Table):
     grid: GridTable | None = None
     initial: dict[str, Expression] = {}
     boundary: dict[str, BoundaryTable] = {}
+    events: dict[str, EventTable] = {}
     time: TimeTable
     scheme: SchemeTable = Field(default_factory=SchemeTable)
     output: OutputTable = Field(default_factory=OutputTable)

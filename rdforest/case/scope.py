@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from rdforest.case.recipe import Recipe
+from rdforest.case.schedule import Schedule
+from rdforest.case.tables import varying
 from rdforest.errors import InputError, blame, suggest
+from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula
 from rdforest.model.operations import NOISE
 from rdforest.model.parser import KEYWORDS, parse
@@ -19,28 +22,47 @@ MAX_PARAMETERS = 1000
 class Scope:
     """Knows the species, coordinates and parameters, and which parameters have been used."""
 
-    def __init__(self, recipe: Recipe, axes: list[str], file: str) -> None:
+    def __init__(
+        self, recipe: Recipe, axes: list[str], schedule: Schedule, seed: int, file: str
+    ) -> None:
         self.files, self.file = recipe.files, file
         self.coordinates = [*axes, "t"]
         self.species = list(recipe.parts.equations)
-        texts = {f"parameters.{n}": entry.value for n, entry in recipe.parts.parameters.items()}
-        texts |= {f"definitions.{n}": text for n, text in recipe.parts.definitions.items()}
+        self.forcing = Forcing(schedule.start, schedule.end)
+        parameters = recipe.parts.parameters
+        texts = {f"parameters.{name}": entry.written for name, entry in parameters.items()}
+        texts |= {f"definitions.{name}": text for name, text in recipe.parts.definitions.items()}
         self._keys = {key.partition(".")[2]: key for key in texts}
         self._check_names([*(f"equations.{name}" for name in self.species), *texts])
-        trees = {name: self._parse(texts[key], key) for name, key in self._keys.items()}
+        trees = {}
+        for name, key in self._keys.items():
+            if isinstance(texts[key], dict):
+                with blame(key=key, file=self.file_of(key)):
+                    trees[name] = varying(name, parameters[name], self.forcing, schedule, seed)
+            else:
+                trees[name] = self._parse(texts[key], key)
         self._needs = {name: names_in(tree) & trees.keys() for name, tree in trees.items()}
         self.used: set[str] = set()
         self.named: dict[str, Formula] = {}
         self._expanded: dict[str, Expr] = {}
         for name in self.in_order(self._needs, self._keys):
-            key = self._keys[name]
-            self._expanded[name] = tree = substitute(trees[name], self._expanded)
-            self.named[name] = Formula(str(texts[key]), tree, key, self.file_of(key))
+            self.named[name] = self._expand(trees[name], texts[self._keys[name]], self._keys[name])
+            self._expanded[name] = self.named[name].tree
 
     def formula(self, text: str | float, key: str, *, noise: bool = False) -> Formula:
         tree = self._parse(text, key, noise)
         self.mark_used(names_in(tree))
-        return Formula(str(text), substitute(tree, self._expanded), key, self.file_of(key))
+        return self._expand(tree, text, key)
+
+    def _expand(self, tree: Expr, text: object, key: str) -> Formula:
+        with blame(key=key, file=self.file_of(key)):
+            tree = self.forcing.extract(substitute(tree, self._expanded))
+        return Formula(str(text), tree, key, self.file_of(key))
+
+    def check_species(self, name: str, key: str) -> None:
+        if name not in self.species:
+            remedy = suggest(name, self.species, "species")
+            raise InputError(f"'{name}' is not a species", remedy, key, self.file_of(key))
 
     def formula_without_species(self, text: str | float, key: str) -> Formula:
         formula = self.formula(text, key)

@@ -4,7 +4,7 @@ import gc
 
 import typer
 
-from rdforest.cli import check, listing, new, plot, run
+from rdforest.cli import check, converge, listing, new, plot, run
 from rdforest.cli.common import reported
 from rdforest.version import __version__
 
@@ -37,6 +37,7 @@ app.command("plot")(reported(plot.plot))
 app.command("list")(reported(listing.list_shipped))
 app.command("new")(reported(new.new))
 app.command("check")(reported(check.check))
+app.command("converge")(reported(converge.converge))
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """`rdforest check`"""
 
+import math
 from itertools import pairwise
 
 from rdforest.cli.common import CaseArgument, JsonOption, Report, SetOption, counted, load
@@ -12,6 +13,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
     from rdforest.case.memory import size_text, working_bytes
     from rdforest.case.schedule import steps_across
     from rdforest.engine.stability import check_step
+    from rdforest.model.evaluate import evaluate
     from rdforest.output.metadata import record_bytes
 
     loaded = load(case, settings)
@@ -22,7 +24,20 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
     records = len(schedule.times)
     memory, size = working_bytes(problem), records * record_bytes(loaded)
     cells = " × ".join(str(axis.cells) for axis in problem.grid.axes)
+    values = problem.values_at(schedule.start)
+    constants = {
+        name: value
+        for name, each in problem.model.parameters.items()
+        if not each.formula.variables
+        and math.isfinite(value := float(evaluate(each.formula.tree, values)))
+    }
+    derived = [
+        f"{name} = {value:.8g}"
+        for name, value in constants.items()
+        if problem.model.parameters[name].formula.tree.op not in ("number", "negate")
+    ]
     fields = {
+        "values": constants,
         "case": tomllib.loads(loaded.to_toml()),
         "species": loaded.species,
         "cells": problem.grid.size,
@@ -36,6 +51,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
     stepping = counted(steps, "step") if steps else "adaptive steps"
     lines = [
         loaded.to_toml(),
+        *(f"# {line}" for line in derived),
         f"# The case is valid: {', '.join(loaded.species)} {space}, in {stepping}.",
         f"# Its fields need about {size_text(memory)} of memory.",
         f"# It writes {counted(records, 'record')}, {size_text(size)}.",

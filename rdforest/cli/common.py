@@ -26,6 +26,9 @@ SetOption = Annotated[
         help="Change a key of the case, as in h=3 or time.end=20. Repeatable.",
     ),
 ]
+ThreadsOption = Annotated[
+    int | None, typer.Option("--threads", min=1, metavar="N", help="Use at most N threads.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an existing file.")]
 

@@ -12,6 +12,7 @@ from rdforest.cli.common import (
     OverwriteOption,
     Report,
     SetOption,
+    ThreadsOption,
     counted,
     load,
     say,
@@ -35,9 +36,7 @@ def run(
     settings: SetOption = None,
     plot: Annotated[bool, typer.Option("--plot", help="Also draw the result.")] = False,
     overwrite: OverwriteOption = False,
-    threads: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Use at most N threads.")
-    ] = None,
+    threads: ThreadsOption = None,
     as_json: JsonOption = False,
 ) -> Report:
     """Run a case and write its fields to a netCDF file."""
@@ -64,6 +63,9 @@ def run(
     except KeyboardInterrupt:
         say(f"Interrupted. {path} holds the {counted(job.records, 'record')} so far.", aside=True)
         raise typer.Exit(130) from None
+    finally:
+        for warning in job.warnings:
+            say(f"Warning: {warning}", aside=True)
     report = _report(loaded, job, path)
     if plot:
         from rdforest.cli.plot import draw
@@ -79,37 +81,41 @@ def _report(case: "Case", job: "Run", path: Path) -> Report:
     from rdforest.case.memory import size_text
 
     simulation, seconds = job.simulation, job.seconds
-    retries = sum(simulation.retries.values())
+    steps, retries, stop = simulation.stepper.taken, simulation.retries, simulation.events.stop
     fields = {
         "output": str(path),
-        "steps": simulation.steps,
-        "retries": retries,
-        "rejected": simulation.rejected,
+        "status": "stopped" if stop else "complete",
+        "end": simulation.t,
+        "steps": steps,
+        "retries": sum(retries.values()),
+        "rejected": simulation.stepper.rejected,
+        "events": [{"time": t, "name": name} for t, name in simulation.events.log],
         "records": job.records,
         "threads": simulation.workers,
         "seconds": asdict(seconds),
+        "warnings": [*case._warnings, *job.warnings],
     }
     lines = [
         case.title or case.name,
-        f"Reached t = {case._problem.schedule.end:g} in {counted(simulation.steps, 'step')}: "
+        f"Reached t = {simulation.t:.8g} in {counted(steps, 'step')}: "
         f"{seconds.stepping:.2f} s stepping, {seconds.compile:.2f} s compiling or loading, "
         f"{seconds.output:.2f} s writing.",
-        *(
-            f"  {name}: {low:.6g}" + (f" to {high:.6g}" if high > low else "")
-            for name, (low, high) in simulation.ranges().items()
-        ),
     ]
-    if retries:
-        kinds = " and ".join(
-            counted(n, f"{kind} step") for kind, n in simulation.retries.items() if n
+    for name, field in zip(case._problem.written, simulation.fields(), strict=True):
+        ends = dict.fromkeys(f"{end:.6g}" for end in (field.min(), field.max()))
+        lines.append(f"  {name}: {' to '.join(ends)}")
+    for event in case._problem.events:
+        times = [f"{t:.8g}" for t, name in simulation.events.log if name == event.name]
+        shown = ", ".join(times if len(times) < 7 else [*times[:3], "…", times[-1]])
+        note = f" {event.note}" if event.note else ""
+        verb = "stopped the run" if event is stop else "happened"
+        lines.append(
+            f"The event {event.name} "
+            + (f"{verb} at t = {shown}.{note}" if times else "did not happen.")
         )
+    if any(retries.values()):
+        kinds = " and ".join(counted(n, f"{kind} step") for kind, n in retries.items() if n)
         lines.append(f"Redid {kinds} in a safer way, to converge and stay non-negative.")
-        if case._problem.schedule.step and retries > max(3, simulation.steps / 10):
-            say(
-                "Warning: many steps were redone, so time.step is too long to be accurate. "
-                "Shorten it, or leave it out for adaptive steps.",
-                aside=True,
-            )
     lines.append(
         f"Wrote {path}: {counted(job.records, 'record')}, {size_text(path.stat().st_size)}."
     )

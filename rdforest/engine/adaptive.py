@@ -5,7 +5,6 @@ error of transport and of the splitting. That is estimated by step doubling, one
 of half the length, relative to each species' largest value. The two half steps are kept.
 """
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,15 +17,20 @@ from rdforest.engine.failure import failure
 from rdforest.engine.kernels.compare import distance, remember
 from rdforest.engine.splitting import Splitting
 from rdforest.engine.state import State
+from rdforest.engine.stepping import Pace, check_count
 from rdforest.errors import SimulationError
 
 # Local errors add up over a run, so each is held to this share of the tolerance.
 _LOCAL_SHARE = 0.2
 _MOST_FORCED_STEPS = 2000
 _MOST_FAILURES = 12
+# So many sound steps make up for one that failed.
+_STEPS_PER_FAILURE = 20
 
 
 class StepControl:
+    parts = 2
+
     def __init__(self, problem: Problem, splitting: Splitting, trial: State) -> None:
         self._problem, self._splitting, self._trial = problem, splitting, trial
         self._changes = np.empty((len(trial), problem.grid.size), dtype=np.float32)
@@ -35,41 +39,54 @@ class StepControl:
         # Two half steps are off by their distance from the whole step, over 2^order − 1.
         self._allowed = _LOCAL_SHARE * schedule.tolerance * (2**splitting.order - 1)
         self._proposal = 1e-3 * (schedule.times[1] - schedule.start)
-        self.rejected = 0
+        self._pace = Pace(splitting)
+        self.goal = schedule.start
+        self.taken = self.rejected = self._forced = self._failures = 0
 
-    def steps(self, state: State, t: float, end: float) -> Iterator[float]:
-        """Advance to `end`, and yield the time after each half step that is kept."""
+    def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
         shortest = max(1e-12 * (end - t), 1e-14 * max(abs(t), abs(end)))
-        forced = failures = 0
+        self._pace.begin(end - t)
         while t < end:
-            longest = min(self._problem.schedule.max_step, self._splitting.stable_step(t))
-            count = steps_across(end - t, max(min(self._proposal, longest), shortest))
+            stable = self._splitting.stable_step(state, t)
+            check_count((end - t) / stable, t)
+            limits = (
+                self._problem.schedule.max_step,
+                stable,
+                self._pace.longest if watched else end - t,
+            )
+            count = steps_across(end - t, max(min(self._proposal, *limits), shortest))
             tau = (end - t) / count
-            stop = end if count == 1 else t + tau
-            try:
-                errors = self._errors(state, t, stop)
-            except SimulationError:
-                # A long split step can fail where the equations do not.
-                failures += 1
-                if failures > _MOST_FAILURES or tau <= shortest:
-                    raise
-                self._proposal = tau / 4
+            self.goal = end if count == 1 else t + tau
+            if self._accepts(state, t, tau, unavoidable=tau <= shortest):
+                state.swap(self._trial)
+                self._pace.learn(tau, tau / 4)
+                self.taken += self.parts
+                yield (t := self.goal)
+            else:
                 self.rejected += 1
-                continue
-            error = max(*errors, 1e-9)
-            # While a species grows from nothing at all, no step is short enough to pass.
-            forced = forced + 1 if error > 1 and tau <= shortest else 0
-            if forced > _MOST_FORCED_STEPS:
-                raise self._failure(int(np.argmax(errors)), t)
-            factor = min(max(0.9 * error ** (-1 / (self._splitting.order + 1)), 0.1), 4.0)
-            # A step cut short by an output time says nothing against the longer proposal.
-            self._proposal = max(tau * factor, self._proposal if factor == 4.0 else 0.0)
-            if error > 1 and not forced:
-                self.rejected += 1
-                continue
-            state.swap(self._trial)
-            yield from (t + tau / 2, stop)
-            t = stop
+
+    def _accepts(self, state: State, t: float, tau: float, *, unavoidable: bool) -> bool:
+        """Try a step, and propose the next."""
+        try:
+            errors = self._errors(state, t, self.goal)
+        except SimulationError:
+            # A long split step can fail where the equations do not.
+            self._failures += _STEPS_PER_FAILURE
+            if self._failures > _MOST_FAILURES * _STEPS_PER_FAILURE or unavoidable:
+                self._failures = 0
+                raise
+            self._proposal = tau / 4
+            return False
+        self._failures = max(self._failures - 1, 0)
+        error = max(*errors, 1e-9)
+        # While a species grows from nothing at all, no step is short enough to pass.
+        self._forced = self._forced + 1 if error > 1 and unavoidable else 0
+        if self._forced > _MOST_FORCED_STEPS:
+            raise self._failure(int(np.argmax(errors)), t)
+        factor = min(max(0.9 * error ** (-1 / (self._splitting.order + 1)), 0.1), 4.0)
+        # A step cut short by a stop says nothing against the longer proposal.
+        self._proposal = max(tau * factor, self._proposal if factor == 4.0 else 0.0)
+        return error <= 1 or unavoidable
 
     def _errors(self, state: State, start: float, end: float) -> list[float]:
         """Each species' error, over what is allowed. Leaves the two half steps in the trial."""
@@ -81,7 +98,7 @@ class StepControl:
         self, state: State, start: float, end: float, count: int
     ) -> list[tuple[Array, Array, Any]]:
         self._trial.copy_from(state)
-        deque(self._splitting.steps(self._trial, start, end, count), maxlen=0)
+        self._splitting.jump(self._trial, start, end, count)
         return [
             (state[i].ravel(), self._trial[i].ravel(), self._changes[i]) for i in range(len(state))
         ]

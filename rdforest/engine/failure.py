@@ -1,12 +1,16 @@
 """Saying why a run cannot go on: which species, when and where."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from rdforest.arrays import Array, Value
 from rdforest.case.case import Problem
+from rdforest.case.checks import first_bad
 from rdforest.engine.kernels.layout import TINY
 from rdforest.errors import SimulationError
 from rdforest.model.evaluate import evaluate
+from rdforest.model.model import Formula, Species
 
 
 def failure(
@@ -17,7 +21,14 @@ def failure(
 
 
 def reaction_failure(
-    problem: Problem, w: Array, cell: int, t: float, tau: float, *, exhausted: bool
+    problem: Problem,
+    forcing: Mapping[str, float],
+    w: Array,
+    cell: int,
+    t: float,
+    tau: float,
+    *,
+    exhausted: bool,
 ) -> SimulationError:
     """Judge from the last sound densities `w` of a cell, and the step `tau` that failed there."""
     model, shape = problem.model, problem.grid.shape
@@ -25,6 +36,7 @@ def reaction_failure(
 
     def rates(densities: Array, time: float) -> Array:
         values: dict[str, Value] = {
+            **forcing,
             **place,
             **dict(zip(model.names, densities, strict=True)),
             "t": time,
@@ -67,3 +79,50 @@ def reaction_failure(
         what = f"the reaction step does not converge for {name}"
         remedy = "Check for a singularity or a jump in the reaction near these densities."
     return failure(problem, what, t, cell, why, remedy, species.reaction.key)
+
+
+def transport_failure(
+    problem: Problem, species: Species, field: Array, t: float
+) -> SimulationError:
+    """Judge from the unsound field that the safest step gave."""
+    name, finite = species.name, np.isfinite(field)
+    key, cell = f"equations.{name}", int(np.argmin(field if finite.all() else finite))
+    if not finite.all():
+        what, why = f"{name} overflows", "transport gives no finite value"
+        remedy = "Rescale the densities or the coefficients."
+    elif species.carrier:
+        what, why = f"the equations take {name} below zero", "its carrier moves more than is there"
+        remedy = (
+            f"No step size cures that. Smooth the carrier, or set nonnegative = false for {name}."
+        )
+    else:
+        what, why = f"the boundary takes {name} below zero", "more is drawn out than is there"
+        remedy = "Keep boundary values non-negative, and use a leak for a loss through a side."
+        key = f"boundary.{name}"
+    return failure(problem, what, t, cell, why, remedy, key)
+
+
+def formula_failure(
+    problem: Problem, formulas: Sequence[Formula], values: Mapping[str, Value]
+) -> SimulationError:
+    """For coefficients of which one is not finite or, if none is that, the first is negative."""
+    results = [(formula, evaluate(formula.tree, values)) for formula in formulas]
+    formula, result = next((each for each in results if not np.isfinite(each[1]).all()), results[0])
+    finite = np.isfinite(result)
+    what, bad = ("turns negative", result < 0) if finite.all() else ("has no finite value", ~finite)
+    detail = first_bad(formula, result, bad, values) if bad.any() else "between two cells"
+    return SimulationError(
+        f"{what if bad.any() else 'is negative or not finite'} at t = {values['t']:.8g}: {detail}",
+        "Change the expression, or end the run before this time.",
+        formula.key,
+        problem.file,
+    )
+
+
+def too_fast(problem: Problem, species: Species, t: float, substeps: float) -> SimulationError:
+    return SimulationError(
+        f"{species.name} moves so fast at t = {t:.8g} that a step needs {substeps:.2g} substeps",
+        "Check the units of its velocity, attraction and carrier, or use wider cells.",
+        f"equations.{species.name}",
+        problem.file,
+    )

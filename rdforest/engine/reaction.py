@@ -3,10 +3,10 @@
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Problem
-from rdforest.engine.codegen.inputs import lift
 from rdforest.engine.codegen.newton import PASSES, newton_source
+from rdforest.engine.context import Context
 from rdforest.engine.failure import reaction_failure
+from rdforest.engine.inputs import Inputs
 from rdforest.engine.kernels import layout
 from rdforest.engine.kernels.cache import load_generated
 from rdforest.engine.kernels.react import react
@@ -20,27 +20,24 @@ _FORCED_SHARE = (3 - 5**0.5) / 2
 class Reaction:
     """`substeps` is the most that any block took in the last call."""
 
-    def __init__(self, problem: Problem, workers: int) -> None:
-        self._problem, self._workers = problem, workers
+    def __init__(self, context: Context) -> None:
+        self._context, problem, workers = context, context.problem, context.workers
         model, scheme, grid = problem.model, problem.scheme, problem.grid
-        lifted = lift([each.reaction.tree for each in model.species], model.names, grid.names)
-        module = load_generated(newton_source(lifted, [each.nonnegative for each in model.species]))
+        self._inputs = Inputs(context, [each.reaction.tree for each in model.species])
+        nonnegative = [each.nonnegative for each in model.species]
+        module = load_generated(newton_source(self._inputs.lifted, nonnegative))
         self._work = aligned_zeros(workers, (1 + layout.GROUPS * len(model.species)) * layout.ROW)
         self._reports = aligned_zeros(workers, layout.REPORT)
-        self._fields = lifted.field_values(grid)
-        self._inputs = np.array(
-            [0] * len(model.species) + [f.ctypes.data for f in self._fields], dtype=np.int64
-        )
         self._least = np.array([each.least for each in model.species])
         self._setup = (
             tuple(getattr(module, name).address for name in PASSES),
             (scheme.sigma, scheme.newton_tolerance, scheme.newton_iterations),
-            lifted.constant_values(),
+            self._inputs.constants,
             self._work,
             self._reports,
             self._least,
             grid.size,
-            self._inputs,
+            self._inputs.addresses,
         )
         self._tolerance = problem.schedule.tolerance or 0.0
         forced = any("t" in each.reaction.variables for each in model.species)
@@ -56,8 +53,8 @@ class Reaction:
         """Advance the state in place. True if any part of the step had to be redone."""
         longest = span * self._longest_share
         limits = (t, span, self._tolerance, longest, self._budget)
-        self._inputs[: len(state)] = state.addresses
-        if react(self._workers, *self._setup, *limits):
+        self._inputs.bind(state)
+        if react(self._context.workers, *self._setup, *limits):
             raise self._failure(state)
         return any(self._reports[:, layout.RETRIES].tolist())
 
@@ -73,7 +70,8 @@ class Reaction:
         # The cell furthest from converging; argmax takes NaN as the largest.
         cell = first + int(np.argmax(trouble.max(axis=0)))
         return reaction_failure(
-            self._problem,
+            self._context.problem,
+            self._context.forcing,
             np.array([state[index].flat[cell] for index in range(len(state))]),
             cell,
             report[layout.TIME],

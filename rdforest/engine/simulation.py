@@ -1,16 +1,24 @@
 """The time loop."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+
+import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import Problem
-from rdforest.case.schedule import steps_across
-from rdforest.engine.adaptive import StepControl
+from rdforest.engine.context import Context
+from rdforest.engine.events import Events
 from rdforest.engine.splitting import Splitting
 from rdforest.engine.stability import check_step
 from rdforest.engine.state import Spare, State
+from rdforest.engine.stepping import EvenSteps, Stepper
+from rdforest.engine.stops import stops
 from rdforest.engine.threads import count_workers
+from rdforest.engine.watch import Watch
+from rdforest.errors import blame
+
+# A dip below zero is worth a warning from this share of the species' largest value.
+_NOTABLE_DIP = 1e-3
 
 
 class Simulation:
@@ -18,50 +26,71 @@ class Simulation:
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         check_step(problem)
-        self._problem = problem
+        self._problem, names = problem, problem.model.names
         self.workers = count_workers(threads, problem.grid.size)
-        self._splitting = Splitting(problem, self.workers)
-        self.retries = self._splitting.retries
-        self.steps = 0
-        doubling = problem.schedule.tolerance and self._splitting.transports
-        species, initial = problem.model.names, problem.initial_values()
-        spare = Spare(problem.grid.shape)
-        self._state = State(len(species), spare)
-        for index, name in enumerate(species):
+        self._context = Context(problem, self.workers)
+        spare, initial = Spare(problem.grid.shape), problem.initial_values()
+        self._state = State(len(names), spare)
+        for index, name in enumerate(names):
             self._state[index][...] = initial.pop(name)
-        self._control = (
-            StepControl(problem, self._splitting, State(len(species), spare)) if doubling else None
-        )
+        splitting = Splitting(self._context)
+        self.stepper: Stepper = EvenSteps(problem.schedule, splitting)
+        if problem.schedule.tolerance and splitting.transports:
+            from rdforest.engine.adaptive import StepControl
 
-    @property
-    def rejected(self) -> int:
-        return self._control.rejected if self._control else 0
+            self.stepper = StepControl(problem, splitting, State(len(names), spare))
+        self.events, self._watch = Events(self._context), None
+        if self.events.watched:
+            self._watch = Watch(self.stepper, splitting, self.events, State(len(names), spare))
+        self._may_dip = [i for i, each in enumerate(problem.model.species) if each.if_negative]
+        self.retries, self.t = splitting.retries, problem.schedule.start
+        self.warnings: list[str] = []
 
     def records(self, progress: Callable[[float], None]) -> Iterator[tuple[float, list[Array]]]:
-        """Each output time, with the species' fields. These are views, valid until the next."""
-        times = self._problem.schedule.times
-        yield times[0], self._fields()
-        for start, end in pairwise(times):
-            for t in self._steps(start, end):
-                self.steps += 1
-                progress(t)
-            yield end, self._fields()
+        """Each output time, with the output's fields. These are views, valid until the next.
 
-    def ranges(self) -> dict[str, tuple[float, float]]:
-        """The least and the greatest value of each species, now."""
-        fields = zip(self._problem.model.names, self._fields(), strict=True)
-        return {name: (float(field.min()), float(field.max())) for name, field in fields}
+        A record shows the state after the events of its instant.
+        """
+        state, events = self._state, self.events
+        with blame(file=self._problem.file):
+            for stop in stops(self._problem):
+                for t in self._steps(stop.t):
+                    self.t = t
+                    self._check_dips()
+                    progress(self.t)
+                if not events.stop:
+                    self.t = stop.t
+                    self._context.enter(stop.after)
+                    for event in stop.events:
+                        events.carry_out(event, state, stop.t)
+                    events.settle(state, stop.t)
+                if stop.recorded or events.stop:
+                    yield self.t, self.fields()
+                if events.stop:
+                    return
 
-    def _fields(self) -> list[Array]:
-        return [self._state[index] for index in range(len(self._state))]
+    def fields(self) -> list[Array]:
+        """The species, then the other values that the case asks for."""
+        fields = [self._state[index] for index in range(len(self._state))]
+        for name, formula in self._problem.included.items():
+            values = self._context.evaluate(formula.tree, self.t, self._state)
+            fields.append(np.broadcast_to(values, self._problem.shape_of(name)))
+        return fields
 
-    def _steps(self, start: float, end: float) -> Iterator[float]:
-        schedule, splitting = self._problem.schedule, self._splitting
-        if self._control:
-            yield from self._control.steps(self._state, start, end)
-            return
-        count = steps_across(end - start, schedule.step or schedule.max_step)
-        for t in splitting.steps(self._state, start, end, count):
-            # With nothing moving, an adaptive run is all the reaction's own substeps.
-            self.steps += splitting.reaction.substeps - 1 if schedule.tolerance else 0
-            yield t
+    def _steps(self, end: float) -> Iterator[float]:
+        if end <= self.t:
+            return iter(())
+        if self._watch:
+            return self._watch.steps(self._state, self.t, end)
+        return self.stepper.steps(self._state, self.t, end, watched=False)
+
+    def _check_dips(self) -> None:
+        for index in self._may_dip.copy():
+            species, field = self._problem.model.species[index], self._state[index]
+            if (lowest := field.min()) < 0 and lowest < -_NOTABLE_DIP * field.max():
+                place = self._problem.grid.place(int(field.argmin()))
+                self.warnings.append(
+                    f"{species.name} went below zero at t = {self.t:.6g}{place}. "
+                    f"{species.if_negative}"
+                )
+                self._may_dip.remove(index)

@@ -1,12 +1,13 @@
 """Reaction and transport, taken in turn."""
 
+import math
 from collections.abc import Iterator
 
-from rdforest.case.case import Problem
-from rdforest.engine.diffusion import Diffusion
+from rdforest.engine.context import Context
 from rdforest.engine.reaction import Reaction
-from rdforest.engine.solvers import LineSolver, PlaneSolver, Solver
 from rdforest.engine.state import State
+from rdforest.engine.transport.coupling import CouplingLimit
+from rdforest.engine.transport.transport import Transport
 
 
 class Splitting:
@@ -15,15 +16,32 @@ class Splitting:
     `retries` counts the reaction and transport steps that had to be redone in a safer way.
     """
 
-    def __init__(self, problem: Problem, workers: int) -> None:
-        self.reaction = Reaction(problem, workers)
-        self.transports = [each for each in _transports(problem, workers) if not each.idle]
+    def __init__(self, context: Context) -> None:
+        self._context, problem = context, context.problem
+        self.reaction = Reaction(context)
+        mobile = [
+            i for i, each in enumerate(problem.model.species) if each.mobile and problem.grid.axes
+        ]
+        self.transports = [each for index in mobile if not (each := Transport(context, index)).idle]
+        self.coupling = CouplingLimit(context)
         self.retries = {"reaction": 0, "transport": 0}
         self._strang = problem.scheme.splitting == "strang" and bool(self.transports)
         self.order = 2 if self._strang and problem.scheme.sigma == 0.5 else 1
+        # (transport, its start and its length as shares of the step)
+        self._sequence = [(each, 0.0, 1.0) for each in self.transports]
+        moving = {each.species.name for each in self.transports}
+        if self._strang and any(
+            each.species.reads & (moving - {each.species.name}) for each in self.transports
+        ):
+            # Transports that read each other's species keep second order only in mirror order.
+            *outer, inner = self.transports
+            self._sequence = [(each, 0.0, 0.5) for each in outer] + [(inner, 0.0, 1.0)]
+            self._sequence += [(each, 0.5, 0.5) for each in reversed(outer)]
 
-    def stable_step(self, t: float) -> float:
-        return min(transport.stable_step(t) for transport in self.transports)
+    def stable_step(self, state: State, t: float) -> float:
+        """The longest step that neither blows up nor has to be redone for its length alone."""
+        limits = [transport.stable_step(state, t) for transport in self.transports]
+        return min(*limits, self.coupling.longest_step(state, t), math.inf)
 
     def steps(self, state: State, start: float, end: float, count: int) -> Iterator[float]:
         """Take equal steps, and yield the time after each. Only the last state is a whole one.
@@ -32,25 +50,24 @@ class Splitting:
         """
         tau = (end - start) / count
         lead = tau / 2 if self._strang else tau
-        self.react(state, start, lead)
+        self._react(state, start, lead)
         for index in range(count):
             t = start + index * tau
-            for transport in self.transports:
-                self.retries["transport"] += transport.advance(state, t, tau)
+            self._context.middle = t + tau / 2
+            redone = [
+                each.advance(state, t + first * tau, share * tau)
+                for each, first, share in self._sequence
+            ]
+            self.retries["transport"] += any(redone)
             if index < count - 1:
-                self.react(state, t + lead, tau)
+                self._react(state, t + lead, tau)
             elif self._strang:
-                self.react(state, t + lead, lead)
+                self._react(state, t + lead, lead)
             yield t + tau
 
-    def react(self, state: State, t: float, span: float) -> None:
+    def jump(self, state: State, start: float, end: float, count: int) -> None:
+        for _ in self.steps(state, start, end, count):
+            pass
+
+    def _react(self, state: State, t: float, span: float) -> None:
         self.retries["reaction"] += self.reaction.advance(state, t, span)
-
-
-def _transports(problem: Problem, workers: int) -> list[Diffusion]:
-    grid = problem.grid
-    mobile = [index for index, each in enumerate(problem.model.species) if each.mobile]
-    if not grid.axes or not mobile:
-        return []
-    solver: Solver = LineSolver(grid) if len(grid.axes) == 1 else PlaneSolver(grid, workers)
-    return [Diffusion(problem, index, solver) for index in mobile]

@@ -6,11 +6,10 @@ import numpy as np
 
 from rdforest.case.case import Problem
 from rdforest.case.checks import in_bands
-from rdforest.engine.diffusion import stable_step
-from rdforest.engine.faces import AxisDiffusion
 from rdforest.errors import InputError
 from rdforest.model.derivative import jacobian
 from rdforest.model.evaluate import evaluate
+from rdforest.model.model import Species
 
 
 def check_step(problem: Problem) -> None:
@@ -18,11 +17,10 @@ def check_step(problem: Problem) -> None:
     if step is None or sigma >= 0.5:
         return
     limits = {"the reactions at the start": _reaction_limit(problem)}
-    for species in (each for each in problem.model.species if each.mobile):
-        axes = [AxisDiffusion(problem, species, i) for i in range(len(problem.grid.axes))]
-        limits[f"the diffusion of {species.name}"] = stable_step(
-            axes, sigma, problem.schedule.start
-        )
+    for species in problem.model.species:
+        # Transport through a carrier chooses its own substeps.
+        if species.mobile and not species.carrier:
+            limits[f"the diffusion of {species.name}"] = _diffusion_limit(problem, species)
     cause, limit = min(limits.items(), key=lambda item: item[1])
     if step > limit * (1 + 1e-9):
         unit = 10.0 ** (math.floor(math.log10(0.9 * limit)) - 1)
@@ -34,6 +32,15 @@ def check_step(problem: Problem) -> None:
             "time.step",
             problem.file,
         )
+
+
+def _diffusion_limit(problem: Problem, species: Species) -> float:
+    values, pairs = (
+        problem.initial_values(),
+        zip(problem.grid.axes, species.diffusivity, strict=False),
+    )
+    fastest = sum(4 * float(evaluate(d.tree, values).max()) / axis.spacing**2 for axis, d in pairs)
+    return 2 / ((1 - 2 * problem.scheme.sigma) * fastest) if fastest > 0 else math.inf
 
 
 def _reaction_limit(problem: Problem) -> float:

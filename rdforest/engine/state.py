@@ -49,6 +49,13 @@ class State:
         self._fields[species], spare.field = spare.field, self._fields[species]
         self.addresses[species], spare.address = spare.address, self.addresses[species]
 
+    def replacing(self, species: int, field: Array) -> "State":
+        """A state to read from, which shares all fields with this one but that of one species."""
+        other = State(0, self._spare)
+        other._fields, other.addresses = self._fields.copy(), self.addresses.copy()
+        other._fields[species], other.addresses[species] = field, field.ctypes.data
+        return other
+
     def copy_from(self, other: "State") -> None:
         for mine, theirs in zip(self._fields, other._fields, strict=True):
             mine[...] = theirs

@@ -2,10 +2,11 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rdforest.errors import InputError
+from rdforest.model.evaluate import evaluate
 from rdforest.model.tree import Expr, names_in
 
 
@@ -20,8 +21,15 @@ class Formula:
 
     @cached_property
     def variables(self) -> set[str]:
-        """The species and the coordinates x, y, t that the value depends on."""
+        """The species, coordinates and step functions of time that the value depends on."""
         return names_in(self.tree)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self.variables and bool(evaluate(self.tree, {}) == 0)
+
+    def derived(self, slope: Expr) -> "Formula":
+        return replace(self, text=f"the slope of {self.text}", tree=slope)
 
     def error(self, cause: str, remedy: str) -> InputError:
         return InputError(cause, remedy, self.key, self.file)
@@ -32,18 +40,42 @@ class Parameter:
     formula: Formula
     minimum: float | None = None
     maximum: float | None = None
+    units: str = ""
+    long_name: str = ""
 
 
 @dataclass(frozen=True)
 class Species:
-    """∂w/∂t = reaction + ∇·(diffusivity ∇w), with one diffusivity per axis, or none."""
+    """∂w/∂t = reaction + ∇·(diffusivity ∇carrier) − ∇·((velocity + strength ∇goal) carrier).
+
+    A species that moves has a diffusivity per axis, and a velocity per axis unless it has no wind
+    and no attraction. `attraction` is (strength, goal) or empty. Without a carrier, w is its own.
+    """
 
     name: str
     reaction: Formula
-    diffusivity: tuple[Formula, ...] = ()
-    nonnegative: bool = True
-    units: str = ""
-    long_name: str = ""
+    diffusivity: tuple[Formula, ...]
+    velocity: tuple[Formula, ...]
+    attraction: tuple[Formula, ...]
+    carrier: Formula | None
+    nonnegative: bool
+    if_negative: str
+    units: str
+    long_name: str
+
+    @property
+    def transport(self) -> list[Formula]:
+        carrier = [self.carrier] if self.carrier else []
+        return [*self.diffusivity, *self.velocity, *self.attraction, *carrier]
+
+    @cached_property
+    def reads(self) -> set[str]:
+        """The variables that its transport depends on."""
+        return set().union(*(formula.variables for formula in self.transport))
+
+    @property
+    def diffuses(self) -> bool:
+        return not all(formula.is_zero for formula in self.diffusivity)
 
     @property
     def least(self) -> float:

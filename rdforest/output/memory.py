@@ -23,7 +23,7 @@ class MemoryWriter:
             remedy = "Give run() an output file, or write less often."
             require_memory(size, f"keeping {records:,} records", remedy, "output")
         self._times: list[float] = []
-        self._values = np.empty((len(case.species), records, *problem.grid.shape))
+        self._values = [np.empty((records, *problem.shape_of(name))) for name in problem.written]
         self._attributes = global_attributes(case)
 
     def write(self, t: float, fields: list[Array]) -> None:
@@ -38,12 +38,13 @@ class MemoryWriter:
         import xarray
 
         axes = self._case._problem.grid.axes
-        shape = (len(self._times), *(axis.cells for axis in reversed(axes)))
         data = {"time": np.array(self._times)} | {axis.name: axis.centres for axis in axes}
-        for name, records in zip(self._case.species, self._values, strict=True):
+        table = variables(self._case)
+        for name, records in zip(self._case._problem.written, self._values, strict=True):
+            shape = [len(data[dimension]) for dimension in table[name].dimensions]
             data[name] = records[: len(self._times)].reshape(shape)
         content = {
             name: xarray.Variable(dimensions, data[name], attributes, {"_FillValue": None})
-            for name, (dimensions, attributes) in variables(self._case).items()
+            for name, (dimensions, attributes) in table.items()
         }
         return xarray.Dataset(content, attrs=self._attributes)

@@ -1,5 +1,7 @@
 """The variables and attributes of a result, whether it is in a file or in memory."""
 
+import json
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ class Variable(NamedTuple):
 
 
 def variables(case: Case) -> dict[str, Variable]:
-    """The coordinates, and then the species."""
+    """The coordinates, and then the fields."""
     problem = case._problem
     axes = tuple(reversed(problem.grid.names))
     table = {"time": _variable(("time",), long_name="time", axis="T", units=problem.schedule.units)}
@@ -30,6 +32,14 @@ def variables(case: Case) -> dict[str, Variable]:
     for each in problem.model.species:
         table[each.name] = _variable(
             ("time", *axes), long_name=each.long_name or each.name, units=each.units
+        )
+    for name in problem.included:
+        parameter, dimensions = (
+            problem.model.parameters[name],
+            ("time", *axes * problem.is_spatial(name)),
+        )
+        table[name] = _variable(
+            dimensions, long_name=parameter.long_name or name, units=parameter.units
         )
     return table
 
@@ -46,14 +56,21 @@ def global_attributes(case: Case) -> Attributes:
         "rdforest_version": __version__,
         "rdforest_format": np.int32(FORMAT_VERSION),
         "case": case.to_toml(),
-        **outcome("incomplete", 0, 0),
+        "species": " ".join(case.species),
+        **outcome("incomplete", 0, 0, [] if case._problem.events else None),
     }
 
 
-def outcome(status: str, steps: int, retries: int) -> Attributes:
-    """Set at the end. They never outgrow their first values, or netCDF would move all the data."""
-    return {"status": status, "steps": float(steps), "retries": float(retries)}
+def outcome(
+    status: str, steps: int, retries: int, events: list[tuple[float, str]] | None
+) -> Attributes:
+    """Set at the end. The status is never longer than at first, or netCDF would move the data."""
+    attributes: Attributes = {"status": status, "steps": float(steps), "retries": float(retries)}
+    if events is not None:
+        attributes["events"] = json.dumps([{"time": t, "name": name} for t, name in events])
+    return attributes
 
 
 def record_bytes(case: Case) -> int:
-    return 8 * (1 + len(case.species) * case._problem.grid.size)
+    problem = case._problem
+    return 8 * (1 + sum(math.prod(problem.shape_of(name)) for name in problem.written))

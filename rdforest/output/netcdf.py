@@ -27,7 +27,7 @@ class NetcdfWriter:
     def __init__(self, case: Case, path: Path, overwrite: bool) -> None:
         _check_space(case, path)
         claim(path, overwrite)
-        self._path, self._names = path, ["time", *case.species]
+        self._path, self._names = path, ["time", *case._problem.written]
         self._batch_size = _BATCH_BYTES // record_bytes(case)
         self._batch: list[list[Array]] = []
         self._written, self._last_write = 0, -np.inf
@@ -37,6 +37,10 @@ class NetcdfWriter:
             self._file = netCDF4.Dataset(path.absolute(), "w", format="NETCDF3_64BIT_OFFSET")
             self._file.set_fill_off()
             self._file.setncatts(global_attributes(case))
+            if events := case._problem.events:
+                # Blanks keep room in the header for the list that is written at the end.
+                room = sum((len(each.name) + 50) * (len(each.times) or 200) for each in events)
+                self._file.setncattr("events", "[]".ljust(room))
             self._file.createDimension("time", None)
             for axis in reversed(axes):
                 self._file.createDimension(axis.name, axis.cells)

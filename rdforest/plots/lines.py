@@ -36,6 +36,10 @@ def series_figure(view: View) -> Figure:
             marker="o" * (len(view.times) < 3),
         )
         axes.margins(x=0)
+        # Too many marks would hide the curve.
+        for t in view.events if len(view.events) <= 30 else ():
+            if view.times[0] <= t <= view.times[-1]:
+                axes.axvline(t, color="0.6", linestyle=":", linewidth=1)
         density_axis(axes, view, species)
     axes.set_xlabel(view.label("time"))
     if not pairs:

@@ -1,5 +1,6 @@
 """The part of a result that a figure shows, with its labels and scales."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -46,12 +47,17 @@ class View:
             raise InputError("holds no records of a run", "Give a result of `rdforest run`.")
         for name in (name for name in choices.species if name not in self._all):
             raise InputError(f"has no species '{name}'", suggest(name, self._all, "species"))
-        self.species = list(dict.fromkeys(choices.species)) or self._all
+        self.species = (
+            list(dict.fromkeys(choices.species))
+            or [name for name in self._all if name in result.attrs.get("species", name).split()]
+            or self._all
+        )
         self._check_ranges([*self._all, *dimensions])
         self._result = result.isel({name: self._window(result, name) for name in dimensions})
         self.times = self.coordinate("time")
+        self.events = [each["time"] for each in json.loads(result.attrs.get("events", "[]"))]
         self.title = literal(result.attrs.get("title", ""))
-        if result.attrs.get("status", "complete") != "complete":
+        if result.attrs.get("status") in ("incomplete", "failed"):
             self.title += " (the run did not finish)"
 
     def coordinate(self, name: str) -> Array:

@@ -3,11 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from rdforest.arrays import Array
-from rdforest.grid.grid import Grid
-from rdforest.model.evaluate import evaluate
 from rdforest.model.tree import Expr, depending_on, postorder, rewrite, symbol
 
 
@@ -18,16 +13,12 @@ class Lifted:
     roots: list[Expr]
     constants: list[Expr]
     fields: list[Expr]
+    species: int
 
-    def constant_values(self) -> Array:
-        return np.array([evaluate(node, {}) for node in self.constants], dtype=np.float64)
-
-    def field_values(self, grid: Grid) -> Array:
-        """A row for each field, a column for each cell."""
-        values = np.empty((len(self.fields), *grid.shape))
-        for field, node in zip(values, self.fields, strict=True):
-            field[...] = evaluate(node, grid.coordinates())
-        return values.reshape(len(self.fields), grid.size)
+    @property
+    def arrays(self) -> list[str]:
+        """The names that vary from cell to cell, in the order of their addresses."""
+        return [f"w{i}" for i in range(self.species)] + [f"p{k}" for k in range(len(self.fields))]
 
 
 def lift(roots: Sequence[Expr], species: Sequence[str], axes: Sequence[str]) -> Lifted:
@@ -51,4 +42,4 @@ def lift(roots: Sequence[Expr], species: Sequence[str], axes: Sequence[str]) -> 
             inputs[identity] = symbol(f"{prefix}{len(group)}")
             group.append(node)
         new[node] = inputs[identity]
-    return Lifted(rewrite(roots, new), constants, fields)
+    return Lifted(rewrite(roots, new), constants, fields, len(species))

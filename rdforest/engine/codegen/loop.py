@@ -19,7 +19,9 @@ from rdforest.engine.kernels.native import at_address
 class Loop:
     """Names each distinct value once, and computes ahead of the loop what all cells share."""
 
-    def __init__(self) -> None:
+    def __init__(self, special: Mapping[str, str] | None = None) -> None:
+        """`special` replaces the code of some operations."""
+        self._code = {op: row.code for op, row in OPERATIONS.items()} | dict(special or {})
         self.ahead: list[str] = []
         self.inside: list[str] = []
         self._names: dict[str, str] = {}
@@ -34,15 +36,18 @@ class Loop:
             (self.inside if name in self._per_cell else self.ahead).append(f"{name} = {code}")
         return self._names[code]
 
-    def input(self, index: int) -> str:
+    def input(self, index: int, first: str = "first") -> str:
         """This cell's value in one of the arrays whose addresses are in `inputs`."""
-        return self.let("{}[i]", self.let(f"at_address(inputs[{index}], first)"), per_cell=True)
+        return self.let("{}[i]", self.let(f"at_address(inputs[{index}], {first})"), per_cell=True)
 
     def load(self, offset: int) -> str:
         return self.let(f"work[{offset} + i]", per_cell=True)
 
     def store(self, offset: int, value: str) -> None:
         self.inside.append(f"work[{offset} + i] = {value}")
+
+    def flag(self, condition: str) -> None:
+        self.inside.append(f"flags |= {condition}")
 
     def total(self, terms: Sequence[str]) -> str:
         return self.let(" + ".join(["{}"] * len(terms)) or "0.0", *terms)
@@ -59,7 +64,7 @@ class Loop:
             elif node.op == "whole_power":
                 known[node] = self._whole_power(args[0], int(node.value))
             else:
-                known[node] = self.let(OPERATIONS[node.op].code, *args)
+                known[node] = self.let(self._code[node.op], *args)
         return [known[root] for root in roots]
 
     def _whole_power(self, base: str, exponent: int) -> str:

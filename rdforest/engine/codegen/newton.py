@@ -56,7 +56,7 @@ class _Pass:
         """Below σ = 1/2 a step amplifies a decay that is faster than 2/((1 − 2σ)τ)."""
         for (i, j), slope in self.slopes(self.old()).items():
             if i == j:
-                self.flag(f"(2.0 * sigma - 1.0) * tau * {slope} > 2.0")
+                self.loop.flag(f"(2.0 * sigma - 1.0) * tau * {slope} > 2.0")
 
     def change(self, w: list[str], known: list[str]) -> list[str]:
         """Newton's correction to the iterate w."""
@@ -92,7 +92,7 @@ class _Pass:
                 old[i], new[i], damping, self.loop.total(terms),
             )  # fmt: skip
             ratio = self.let("abs({}) * {} / {}", error[i], damping, allowed)
-            self.flag(f"not {ratio} < math.inf")
+            self.loop.flag(f"not {ratio} < math.inf")
             worst = self.let("max({}, {})", worst, ratio)
             if self.nonnegative[i]:
                 corrected[i] = self.let("{1} if {0} < 0.0 else {0}", corrected[i], new[i])
@@ -133,9 +133,6 @@ class _Pass:
 
     def flushed(self, values: list[str]) -> list[str]:
         return self.each(f"0.0 if abs({{0}}) < {FLUSH} else {{0}}", values)
-
-    def flag(self, condition: str) -> None:
-        self.loop.inside.append(f"flags |= {condition}")
 
     def old(self) -> list[str]:
         return [self.loop.input(i) for i in self.species]

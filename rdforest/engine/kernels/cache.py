@@ -64,10 +64,15 @@ def callback(signature: str, *, parallel: bool = False) -> Callable[[Function], 
     )
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: bool) -> Function:
     """For functions that only callbacks call. They cannot allocate, and count no references."""
-    decorator = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)
-    return cast(Function, decorator(function))
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For helpers in a loop that is to vectorise."""
+    return helper(function, forceinline=True)
 
 
 @cache

@@ -15,12 +15,12 @@ from rdforest.engine.kernels.layout import TINY
 
 
 @helper
-def _larger(bits: Any, value: float) -> Any:
+def larger(bits: Any, value: float) -> Any:
     return max(bits, np.float64(abs(value)).view(np.int64))
 
 
 @helper
-def _size(bits: Any) -> Any:
+def size_of(bits: Any) -> Any:
     return max(np.int64(bits).view(np.float64), TINY)
 
 
@@ -29,8 +29,8 @@ def remember(start: Array, end: Array, change: NDArray[np.float32]) -> float:
     """Set change = (end − start)/scale, and return the scale."""
     largest = 0
     for i in range(len(start)):
-        largest = _larger(largest, end[i] - start[i])
-    scale: float = _size(largest)
+        largest = larger(largest, end[i] - start[i])
+    scale: float = size_of(largest)
     inverse = 1.0 / scale
     for i in range(len(start)):
         change[i] = (end[i] - start[i]) * inverse
@@ -42,7 +42,7 @@ def distance(start: Array, end: Array, change: NDArray[np.float32], scale: float
     """How far `end` is from the remembered one at most, relative to its own largest value."""
     apart = largest = 0
     for i in range(len(start)):
-        apart = _larger(apart, end[i] - start[i] - scale * change[i])
-        largest = _larger(largest, end[i])
+        apart = larger(apart, end[i] - start[i] - scale * change[i])
+        largest = larger(largest, end[i])
     rounding = 6e-8 * scale
-    return float(max(np.int64(apart).view(np.float64) - rounding, 0.0) / _size(largest))
+    return float(max(np.int64(apart).view(np.float64) - rounding, 0.0) / size_of(largest))

@@ -10,8 +10,12 @@ GROUPS = 3
 
 # Tridiagonal systems are solved this many at a time.
 LANES = 32
-# A worker has this many tiles: one for each array that the solver takes.
-SLOTS = 6
+# The rows that describe an axis's sides, each followed by its twin for the high side: the rate at
+# which the end cell loses, what it gains, how far a ghost cell beyond the side is above it, and
+# the gain for each unit of the value on the side.
+LOSS, GAIN, GHOST, ADMIT, END_ROWS = 0, 2, 4, 6, 8
+# Where a formula is evaluated.
+AT_CELLS, X_FACES, Y_FACES = range(3)
 
 # Densities below FLUSH become zero, well before arithmetic on them turns subnormal and slow.
 FLUSH = 1e-250

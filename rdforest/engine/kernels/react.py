@@ -31,11 +31,12 @@ def react(
         data = (pointer(inputs), first, cells, pointer(works[worker]), pointer(constants))
         block = (passes, data, least)
         report[SUBSTEPS] = 0.0
+        report[FIRST_CELL], report[CELLS] = first, cells
         if tolerance > 0.0:
             status = controlled(block, method, t, span, budget, report, tolerance, longest)
         else:
             status = fixed(block, method, t, span, budget, report)
-        report[STATUS], report[FIRST_CELL], report[CELLS] = status, first, cells
+        report[STATUS] = status
         if status != DONE:
             return 1
         most = max(most, report[SUBSTEPS])

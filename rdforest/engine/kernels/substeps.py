@@ -5,13 +5,41 @@ Each sound substep is written to the state, so after a failure it holds the last
 
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
-from rdforest.engine.kernels.layout import DONE, EXHAUSTED, RETRIES, STEP, STUCK, SUBSTEPS, TIME
+from rdforest.engine.kernels.layout import (
+    CELLS,
+    DONE,
+    EXHAUSTED,
+    FIRST_CELL,
+    RETRIES,
+    STEP,
+    STUCK,
+    SUBSTEPS,
+    TIME,
+)
 from rdforest.engine.kernels.native import call
 from rdforest.engine.kernels.newton import Block, Method, accept, solve
 
 
 @helper
 def fixed(block: Block, method: Method, t: float, span: float, budget: int, report: Array) -> int:
+    """One step. If that fails, cell by cell, so that one's trouble costs the others no accuracy."""
+    if solve(block, method, t, span, False):
+        accept(block)
+        return DONE
+    passes, (inputs, first, cells, work, constants), least = block
+    for cell in range(first, first + cells):
+        alone = (passes, (inputs, cell, min(cells, 1), work, constants), least)
+        status = _persist(alone, method, t, span, budget, report)
+        if status != DONE:
+            report[FIRST_CELL], report[CELLS] = cell, 1
+            return status
+    return DONE
+
+
+@helper
+def _persist(
+    block: Block, method: Method, t: float, span: float, budget: int, report: Array
+) -> int:
     """One step if that works; else halves, then quarters, then ever shorter safe steps."""
     done, share, safe = 0.0, 1.0, False
     for _ in range(budget):

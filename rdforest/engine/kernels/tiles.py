@@ -3,7 +3,7 @@
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.lanes import SQUARE, any_outside, get, move, put, transpose_square
-from rdforest.engine.kernels.layout import LANES
+from rdforest.engine.kernels.layout import GAIN, LANES, LOSS
 from rdforest.engine.kernels.native import pointer
 
 
@@ -53,3 +53,12 @@ def scatter(tile: Array, target: Array, first: int, count: int, least: float) ->
             for c in range(count):
                 field[start + c] = lines[r * LANES + c]
     return unsound
+
+
+@helper
+def add_sides(old: Array, out: Array, j: int, ends: Array, step: float) -> None:
+    """Add to an explicit step of row j what crosses the bottom or the top side there."""
+    for end in range(2):
+        if j == end * (len(old) - 1):
+            for i in range(len(out)):
+                out[i] += step * (ends[GAIN + end, i] - ends[LOSS + end, i] * old[j, i])

@@ -1,0 +1,1 @@
+"""Answers drawn from runs and from models."""

@@ -1,0 +1,97 @@
+"""Carrying out events, and watching for their conditions."""
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.engine.context import Context
+from rdforest.engine.failure import failure, formula_failure
+from rdforest.engine.state import State
+from rdforest.errors import SimulationError
+from rdforest.model.events import Event
+from rdforest.model.model import Formula
+
+_MOST_TRIGGERS = 100_000
+
+
+class Events:
+    """`log` has the time of each event so far. `stop` is the one that ended the run, if any."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.watched = [event for event in context.problem.events if event.condition]
+        # An event with a condition happens again only after the condition has been false.
+        self._armed = {event.name for event in self.watched}
+        self._triggers = 0
+        self.log: list[tuple[float, str]] = []
+        self.stop: Event | None = None
+
+    def due(self, state: State, t: float) -> list[Event]:
+        return [
+            event
+            for event in self.watched
+            if event.name in self._armed and self._holds(event, state, t)
+        ]
+
+    def settle(self, state: State, t: float) -> None:
+        """Carry out each event whose condition has become true, those that this sets off too."""
+        done: set[str] = set()
+        while not self.stop:
+            self._armed |= {
+                each.name
+                for each in self.watched
+                if each.name not in self._armed and not self._holds(each, state, t)
+            }
+            event = next((each for each in self.due(state, t) if each.name not in done), None)
+            if event is None:
+                return
+            self._triggers += 1
+            if self._triggers > _MOST_TRIGGERS:
+                raise SimulationError(
+                    f"has been set off {_MOST_TRIGGERS:,} times by t = {t:.8g}",
+                    "Make the event move the species well clear of its condition.",
+                    f"events.{event.name}",
+                    self._context.problem.file,
+                )
+            done.add(event.name)
+            self._armed.remove(event.name)
+            self.carry_out(event, state, t)
+
+    def carry_out(self, event: Event, state: State, t: float) -> None:
+        problem = self._context.problem
+        inside = self._test(event.region, state, t) if event.region else np.array(True)
+        # All new values come from the state before the event.
+        changes = [
+            (
+                problem.model.names.index(name),
+                formula,
+                self._context.evaluate(formula.tree, t, state),
+            )
+            for name, formula in event.changes.items()
+        ]
+        fields = [np.where(inside, values, state[index]) for index, _, values in changes]
+        for (index, formula, _), field in zip(changes, fields, strict=True):
+            species = problem.model.species[index]
+            if (bad := ~(np.isfinite(field) & (field >= species.least))).any():
+                cell = int(np.argmax(bad))
+                what, why = (
+                    f"{species.name} cannot be set",
+                    f"{formula.text} gives {field.flat[cell]:.6g}",
+                )
+                remedy = "Give a finite value; for a density, write max(0, ...)."
+                raise failure(problem, what, t, cell, why, remedy, formula.key)
+        for (index, _, _), field in zip(changes, fields, strict=True):
+            state[index][...] = field
+        self.log.append((t, event.name))
+        if event.stop:
+            self.stop = event
+
+    def _holds(self, event: Event, state: State, t: float) -> bool:
+        assert event.condition
+        true = self._test(event.condition, state, t)
+        return bool((true & self._test(event.region, state, t) if event.region else true).any())
+
+    def _test(self, formula: Formula, state: State, t: float) -> np.ndarray:
+        values: Array = self._context.evaluate(formula.tree, t, state)
+        if np.isnan(values).any():
+            raise formula_failure(self._context.problem, [formula], self._context.values(t, state))
+        return np.asarray(values != 0)

@@ -1,0 +1,65 @@
+"""The three moves of adi.py, where each line has its own coefficients and there may be wind."""
+
+from rdforest.arrays import Array
+from rdforest.engine.kernels.cache import helper
+from rdforest.engine.kernels.lanes import get
+from rdforest.engine.kernels.layout import LANES, LOSS
+from rdforest.engine.kernels.tasks import task
+from rdforest.engine.kernels.tiles import add_sides, gather, portion, scatter, transpose
+from rdforest.engine.kernels.tridiagonal import relax
+
+_FIELD, _TILES = "f8[:, ::1]", "f8[:, :, :, ::1]"
+
+
+@helper
+def _explicit_row(
+    old: Array, out: Array, j: int, k: Array, a: Array, ends: Array, step: float
+) -> None:
+    ny, nx = old.shape
+    here, below, above = old[j], old[(j - 1) % ny], old[(j + 1) % ny]
+    for i in range(nx):
+        inflow = k[j, i] * (below[i] - here[i]) + a[j, i] * (below[i] + here[i])
+        outflow = k[j + 1, i] * (here[i] - above[i]) + a[j + 1, i] * (here[i] + above[i])
+        out[i] = here[i] + step * (inflow - outflow)
+    add_sides(old, out, j, ends, step)
+
+
+@helper
+def _relax_tile(tile: Array, n: int, implicit: float, step: float, periodic: bool) -> None:
+    w, ends, c, g, z, k, a = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6]
+    low, high = get(ends, LOSS), get(ends, LOSS + 1)
+    relax(w, k, a, low, high, ends, c, g, z, n, implicit, step, periodic)
+
+
+@task(f"{', '.join([_FIELD] * 8)}, {_TILES}, f8, f8, b1")
+def sweep_rows(
+    worker: int, workers: int, old: Array, new: Array, kx: Array, ax: Array, x_ends: Array,
+    ky: Array, ay: Array, y_ends: Array, tiles: Array, tau: float, sigma: float, periodic: bool,
+) -> int:  # fmt: skip
+    (ny, nx), tile = old.shape, tiles[worker]
+    for first in portion(ny, worker, workers):
+        count = min(LANES, ny - first)
+        for j in range(first, first + count):
+            _explicit_row(old, new[j], j, ky, ay, y_ends, (1.0 - sigma) * tau)
+        transpose(new[first:], tile[0], count, nx)
+        transpose(kx[first:], tile[5], count, nx + 1)
+        transpose(ax[first:], tile[6], count, nx + 1)
+        gather(x_ends, first, count, tile[1])
+        _relax_tile(tile, nx, sigma * tau, tau, periodic)
+        transpose(tile[0], new[first:], nx, count)
+    return 0
+
+
+@task(f"{', '.join([_FIELD] * 4)}, {_TILES}, f8, b1, f8")
+def sweep_columns(
+    worker: int, workers: int, new: Array, ky: Array, ay: Array, y_ends: Array, tiles: Array,
+    step: float, periodic: bool, least: float,
+) -> int:  # fmt: skip
+    (ny, nx), tile, unsound = new.shape, tiles[worker], 0
+    for first in portion(nx, worker, workers):
+        count = min(LANES, nx - first)
+        for source, slot in ((new, 0), (y_ends, 1), (ky, 5), (ay, 6)):
+            gather(source, first, count, tile[slot])
+        _relax_tile(tile, ny, step, step, periodic)
+        unsound += scatter(tile[0], new, first, count, least)
+    return unsound

@@ -1,0 +1,41 @@
+"""The times that steps must land on: records, events and jumps in the forcing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from heapq import merge
+
+from rdforest.case.case import Problem
+from rdforest.model.events import Event
+
+_RECORD, _EVENT, _JUMP = range(3)
+
+
+@dataclass
+class Stop:
+    """`after` is a time at which every jump that belongs to this stop has been made."""
+
+    t: float
+    after: float
+    recorded: bool = False
+    events: list[Event] = field(default_factory=list)
+
+
+def stops(problem: Problem) -> Iterator[Stop]:
+    """Times that differ only by rounding make one stop, at the record's time if there is one."""
+    timed = sorted(
+        (t, _EVENT, index) for index, event in enumerate(problem.events) for t in event.times
+    )
+    records = ((t, _RECORD, 0) for t in problem.schedule.times)
+    jumps = ((t, _JUMP, 0) for t in problem.forcing.jumps().tolist())
+    start = problem.schedule.start
+    stop, first_interval = Stop(start, start), problem.schedule.times[1] - start
+    for t, kind, index in merge(records, timed, jumps):
+        if t - stop.t > 1e-14 * max(abs(t), first_interval) or (kind == _RECORD and stop.recorded):
+            yield stop
+            stop = Stop(t, t)
+        stop.after = t
+        if kind == _RECORD:
+            stop.t, stop.recorded = t, True
+        elif kind == _EVENT:
+            stop.events.append(problem.events[index])
+    yield stop

@@ -1,0 +1,109 @@
+"""The σ-weighted transport step of one species, Samarskaya's A.5."""
+
+import math
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.engine.context import Context
+from rdforest.engine.failure import transport_failure
+from rdforest.engine.state import State, aligned_zeros
+from rdforest.engine.transport.faces import Coefficients, Faces, lines_alike
+from rdforest.engine.transport.offsets import Offsets
+from rdforest.engine.transport.solvers import make_solver
+
+_MOST_SUBSTEPS = 32
+# Coefficients that depend on the density are frozen over a step, so a sharp front can advance by
+# only a cell or two. A step that bends by more than this was too long for that, and is halved.
+_MOST_BEND = 0.02
+_MOST_HALVINGS = 30
+
+
+class Diffusion:
+    """With `central`, a step carries the wind too, by central differences."""
+
+    def __init__(self, context: Context, own: int, axes: list[Coefficients]) -> None:
+        self._problem, self._own, self._axes = context.problem, own, axes
+        self._context = context
+        self._species = species = context.problem.model.species[own]
+        self._solve = make_solver(context, lines_alike(context, species))
+        self._offsets = Offsets(context, species)
+        self._sigma = context.problem.scheme.sigma
+        self._half = (
+            aligned_zeros(*context.problem.grid.shape) if species.name in species.reads else None
+        )
+
+    def stable_step(self, state: State, t: float) -> float:
+        if self._sigma >= 0.5:
+            return math.inf
+        return self._limit(self._faces(state, t, 0.0, self._sigma, central=False), self._sigma)
+
+    def advance(self, state: State, t: float, tau: float, central: bool, depth: int = 0) -> bool:
+        """Advance the species in the state. True if the step had to be redone."""
+        sound = self._attempt(state, t, tau, self._sigma, central, safe=False)
+        if self._half is not None and depth < _MOST_HALVINGS and self._bends(state, self._half):
+            for start in (t, t + tau / 2):
+                self.advance(state, start, tau / 2, central, depth + 1)
+            return True
+        if sound:
+            state.take_spare(self._own)
+        else:
+            self._redo(state, t, tau, central)
+        return not sound
+
+    def _bends(self, state: State, half: Array) -> bool:
+        from rdforest.engine.kernels.measures import bend
+
+        return bend(state[self._own].ravel(), half.ravel(), state.spare.ravel()) > _MOST_BEND
+
+    def _redo(self, state: State, t: float, tau: float, central: bool) -> None:
+        # A step keeps a field non-negative if its explicit part empties no cell: (1−σ)τ·rate < 1.
+        # So take substeps that short or, if they would be too many, raise σ to make up the rest.
+        faces = self._faces(state, t, tau, self._sigma, central=central)
+        rate = 1.1 * max(axis.rates(each)[0] for axis, each in zip(self._axes, faces, strict=False))
+        count = min(max(2, math.ceil((1 - self._sigma) * tau * rate)), _MOST_SUBSTEPS)
+        short = tau / count
+        sigma = max(self._sigma, 1 - 1 / (short * rate)) if rate else self._sigma
+        for now in (t + index * short for index in range(count)):
+            if not any(
+                self._attempt(state, now, short, each, central, safe=True) for each in (sigma, 1.0)
+            ):
+                raise transport_failure(self._problem, self._species, state.spare, now)
+            state.take_spare(self._own)
+
+    def _attempt(
+        self, state: State, t: float, tau: float, sigma: float, central: bool, *, safe: bool
+    ) -> bool:
+        """Step into the spare field. True if the result is sound."""
+        old, least, midway = state[self._own], self._species.least, state
+        if self._half is not None:
+            # Half a step on the old coefficients gives the density at which to take the new.
+            faces = self._faces(state, t, tau / 2, sigma, central=central, safe=safe)
+            if self._solve(faces, old, self._half, tau / 2, sigma, least):
+                self._solve(faces, old, self._half, tau / 2, 1.0, least)
+                np.maximum(self._half, least, out=self._half)
+            midway = state.replacing(self._own, self._half) if sigma == 0.5 else state
+        faces = self._faces(midway, t, tau, sigma, central=central, safe=safe)
+        unsound = self._solve(faces, old, state.spare, tau, sigma, least)
+        return not unsound and (sigma >= 0.5 or tau <= self._limit(faces, sigma) * (1 + 1e-8))
+
+    def _faces(
+        self, state: State, t: float, tau: float, sigma: float, *, central: bool, safe: bool = False
+    ) -> list[Faces]:
+        # Each move takes the boundary data of the time at which its field stands.
+        now, (x, *others) = t + sigma * tau, self._axes
+        faces = [x.diffusive(state, now, [(t, 1 - sigma), (t + tau, sigma)], central=central)]
+        for y in others:
+            faces.append(y.diffusive(state, now, [(t, 1.0)], central=central))
+            faces.append(y.resampled(faces[1], state, now, [(t + tau, 1.0)], central=central))
+        if not safe and sigma == 0.5:
+            return self._offsets.shifted(faces, state, t, tau, self._context.middle)
+        if safe and central:
+            # The wind may have outgrown diffusion since the step began.
+            return [each._replace(k=np.maximum(each.k, np.abs(each.a))) for each in faces]
+        return faces
+
+    def _limit(self, faces: list[Faces], sigma: float) -> float:
+        """The longest step that amplifies no wave: (1 − 2σ)τ|λ| ≤ 2 for every eigenvalue λ."""
+        bound = sum(axis.rates(each)[1] for axis, each in zip(self._axes, faces, strict=False))
+        return 2 / ((1 - 2 * sigma) * bound) if bound else math.inf

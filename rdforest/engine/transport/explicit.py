@@ -1,0 +1,115 @@
+"""Explicit transport by Heun's method, in substeps that are short enough to make no new extremes.
+
+It serves the wind where diffusion is too weak to resolve it, and all transport through a carrier.
+"""
+
+import math
+
+from rdforest.arrays import Array
+from rdforest.engine.codegen.faces import cell_source
+from rdforest.engine.context import Context
+from rdforest.engine.failure import too_fast, transport_failure
+from rdforest.engine.kernels.explicit import stage
+from rdforest.engine.kernels.layout import AT_CELLS
+from rdforest.engine.state import State, aligned_zeros
+from rdforest.engine.transport.faces import Coefficients, Faces
+from rdforest.engine.transport.fields import Field
+from rdforest.model.derivative import ZERO, derivative
+
+# A limited face value is at most twice its cell's, or three times beside an inflow.
+_COURANT = 1 / 3
+_MOST_SUBSTEPS = 1e8
+_MOST_HALVINGS = 8
+
+
+class Explicit:
+    def __init__(self, context: Context, own: int, axes: list[Coefficients]) -> None:
+        self._context, self._own, self._axes = context, own, axes
+        self._species = species = context.problem.model.species[own]
+        shape = context.problem.grid.shape
+        self._first = aligned_zeros(*shape)
+        self._scratch = aligned_zeros(context.workers, 5, (shape[1] + 11) // 8 * 8)
+        self._carrier = self._slope = None
+        if carrier := species.carrier:
+            self._carrier = Field(context, [carrier], cell_source, AT_CELLS, own)
+            if (slope := derivative(carrier.tree, species.name)) is not ZERO:
+                self._slope = Field(context, [carrier.derived(slope)], cell_source, AT_CELLS, own)
+
+    def advance(self, state: State, t: float, tau: float, limited: bool) -> bool:
+        """Advance the species in the state. True if a substep had to be redone."""
+        for field in filter(None, (self._carrier, self._slope)):
+            field.forget()
+        if self._carrier and self._species.name not in self._species.reads:
+            # The flow does not depend on the species that it changes, so it is a plain source.
+            carrier, faces, _ = self._flow(state, t + tau / 2, limited)
+            if self._stage(state[self._own], state, carrier, faces, state.spare, tau, 0.0, limited):
+                raise transport_failure(self._context.problem, self._species, state.spare, t)
+            state.take_spare(self._own)
+            return False
+        left, longest, halvings, redone = tau, math.inf, 0, False
+        while left > 0:
+            step, sound = self._substep(state, t + tau - left, left, longest, limited)
+            if sound:
+                state.take_spare(self._own)
+                left, longest, halvings = left - step, math.inf, 0
+            elif halvings == _MOST_HALVINGS:
+                raise transport_failure(
+                    self._context.problem, self._species, state.spare, t + tau - left
+                )
+            else:
+                longest, halvings, redone = step / 2, halvings + 1, True
+        return redone
+
+    def _substep(
+        self, state: State, t: float, left: float, longest: float, limited: bool
+    ) -> tuple[float, bool]:
+        """Step into the spare field. Returns the step's length, and whether it is sound."""
+        old, first, needed = state[self._own], state.replacing(self._own, self._first), 1 / longest
+        while True:
+            carrier, faces, rate = self._flow(state, t, limited)
+            count = left * max(rate, needed)
+            if count > _MOST_SUBSTEPS:
+                raise too_fast(self._context.problem, self._species, t, count)
+            step = left / max(1, math.ceil(count))
+            if self._stage(old, state, carrier, faces, self._first, step, 0.0, limited):
+                state.spare[...] = self._first
+                return step, False
+            carrier, faces, rate = self._flow(first, t + step, limited)
+            if step * rate <= 1.1:
+                return step, not self._stage(
+                    old, first, carrier, faces, state.spare, step, 0.5, limited
+                )
+            # The flow has quickened within the substep.
+            needed = min(rate, 8 / step)
+
+    def _flow(self, state: State, t: float, limited: bool) -> tuple[Array, list[Faces], float]:
+        """The carrier, the coefficients, and how many substeps they need per unit of time."""
+        carrier = state[self._own]
+        if self._carrier:
+            self._carrier.update(state, t)
+            carrier = self._carrier.values
+        faces, rate = [], 0.0
+        for axis in self._axes:
+            wind = axis.advective(state, carrier, t) if limited else None
+            if self._carrier:
+                each = axis.diffusive(state, t, [(t, 1.0)], central=not limited)
+                rate += axis.rates(each)[1] / 1.5
+                wind = Faces(each.k, wind.a, each.ends + wind.ends) if wind else each
+            assert wind
+            faces.append(wind)
+            rate += axis.courant_rate(state, t, fresh=True) / _COURANT
+        if self._slope:
+            self._slope.update(state, t)
+            return carrier, faces, rate * self._slope.largest
+        return carrier, faces, 0.0 if self._carrier else rate
+
+    def _stage(
+        self, base: Array, state: State, carrier: Array, faces: list[Faces], new: Array,
+        step: float, keep: float, limited: bool,
+    ) -> int:  # fmt: skip
+        along = [(*each, axis.axis.periodic) for each, axis in zip(faces, self._axes, strict=True)]
+        return stage(
+            min(self._context.workers, len(new)), base, state[self._own], carrier, new,
+            along[0], along[-1], len(along) == 2, self._scratch,
+            step, keep, limited, self._carrier is not None, self._species.least,
+        )  # fmt: skip

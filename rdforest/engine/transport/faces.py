@@ -1,0 +1,163 @@
+"""The coefficients of transport along one axis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.engine.codegen.faces import conductance_source, drift_source
+from rdforest.engine.context import Context
+from rdforest.engine.failure import formula_failure
+from rdforest.engine.kernels.layout import LOSS, X_FACES, Y_FACES
+from rdforest.engine.state import State
+from rdforest.engine.transport.fields import Field
+from rdforest.engine.transport.sides import Samples, Sides
+from rdforest.model.evaluate import evaluate
+from rdforest.model.model import Species
+
+
+class Faces(NamedTuple):
+    """The flux over Δ through a face is k·(low − high) + a·(low + high), from its two cells.
+
+    So k = D/Δ² and a = V/2Δ. Both are zero on a side that is not periodic. There `ends` stands
+    in, with a column per line and the rows that layout.py names.
+    """
+
+    k: Array
+    a: Array
+    ends: Array
+
+
+def lines_alike(context: Context, species: Species) -> bool:
+    """Whether all lines along an axis share one matrix, which allows the quickest solver."""
+    problem = context.problem
+    local = {*problem.grid.names, *problem.model.names}
+    leaks = [
+        side.leak
+        for (name, _), side in problem.boundaries.items()
+        if name == species.name and side.leak
+    ]
+    uniform = all(formula.variables.isdisjoint(local) for formula in (*species.diffusivity, *leaks))
+    return uniform and not species.velocity and not species.carrier
+
+
+class Coefficients:
+    def __init__(self, context: Context, own: int, index: int) -> None:
+        self._context, self._index, problem = context, index, context.problem
+        species, self.axis = problem.model.species[own], problem.grid.axes[index]
+        self._diffusivity = species.diffusivity[index]
+        self.sides = Sides(context, species, index)
+        where = (X_FACES, Y_FACES)[index]
+        self._k = self._a = None
+        if not lines_alike(context, species):
+            self._k = Field(context, [self._diffusivity], conductance_source, where, own)
+        if species.velocity:
+            self._a = Field(
+                context, [species.velocity[index], *species.attraction], drift_source, where, own
+            )
+        self._fields = [field for field in (self._k, self._a) if field]
+        self._calm = (
+            np.zeros_like(self._k.values)
+            if self._k
+            else self.axis.along(np.zeros(self.axis.cells + 1))
+        )
+        self._outward = np.zeros((2, problem.grid.shape[index]))
+        formulas = [self._diffusivity, *self.sides.formulas]
+        self._steady = not any("t" in each.variables for each in formulas) and not any(
+            field.living or field.timed for field in self._fields
+        )
+        self._known: dict[tuple[int, bool], Faces] = {}
+        self.idle = self._diffusivity.is_zero and not self.sides.formulas
+
+    def forget(self) -> None:
+        for field in self._fields:
+            field.forget()
+
+    def diffusive(self, state: State, t: float, samples: Samples, *, central: bool) -> Faces:
+        """Diffusion at time t, and with it the wind if `central`."""
+        key = (self._context.epoch, central)
+        if key in self._known:
+            return self._known[key]
+        a = self._drift(state, t) if central or self.sides.leaks else self._calm
+        ends = self.sides.diffusive(state, t, samples, self._outward, central=central)
+        faces = Faces(self._conductance(state, t), a if central else self._calm, ends)
+        if self._steady:
+            self._known = {key: faces}
+        return faces
+
+    def resampled(
+        self, faces: Faces, state: State, t: float, samples: Samples, *, central: bool
+    ) -> Faces:
+        """The same coefficients, with the boundary data of other times."""
+        if self._steady:
+            return faces
+        return faces._replace(
+            ends=self.sides.diffusive(state, t, samples, self._outward, central=central)
+        )
+
+    def advective(self, state: State, carrier: Array, t: float) -> Faces:
+        """The wind alone, for the limited scheme."""
+        a = self._drift(state, t)
+        return Faces(self._calm, a, self.sides.advective(carrier, t, self._outward))
+
+    def courant_rate(self, state: State, t: float, *, fresh: bool = False) -> float:
+        """The greatest |V|/Δ. If `fresh`, the coefficients have just been taken at this time."""
+        if not fresh:
+            self._drift(state, t)
+        return (
+            max(2 * self._a.largest, np.abs(self._outward).max() / self.axis.spacing)
+            if self._a
+            else 0.0
+        )
+
+    def resolves_wind(self, state: State, t: float) -> bool:
+        """Whether diffusion is strong enough for central differences to make no new extremes."""
+        from rdforest.engine.kernels.measures import dominates
+
+        assert self._k
+        a = self._drift(state, t)
+        if (
+            self._index == 0
+            and self._k.living
+            and not dominates(self._k.first_rows(state, t)[0], a[0])
+        ):
+            return False
+        return dominates(self._conductance(state, t).ravel(), a.ravel())
+
+    def rates(self, faces: Faces) -> tuple[float, float]:
+        """Bounds on the rate at which a cell empties, and on the operator's eigenvalues."""
+        inner = self._k.largest if self._k else float(faces.k.max())
+        inner += self._a.largest if self._a and faces.a is not self._calm else 0.0
+        losses = faces.ends[LOSS : LOSS + 2].max(axis=1)
+        loss = float(losses.sum() if self.axis.cells == 1 else losses.max())
+        return max(2 * inner, inner + loss), max(4 * inner, 2 * inner + loss)
+
+    def _conductance(self, state: State, t: float) -> Array:
+        if self._k:
+            if self._k.update(state, t):
+                self._close(self._k.values)
+            return self._k.values
+        values = self._context.values(t)
+        diffusivity = evaluate(self._diffusivity.tree, values)
+        if not 0 <= diffusivity < np.inf:
+            raise formula_failure(self._context.problem, [self._diffusivity], values)
+        return self._close(self._calm + diffusivity / self.axis.spacing**2)
+
+    def _drift(self, state: State, t: float) -> Array:
+        if not self._a:
+            return self._calm
+        if self._a.update(state, t) and not self.axis.periodic:
+            a = self._lines(self._a.values)
+            low, high = (2 * a[1] - a[2], 2 * a[-2] - a[-3]) if len(a) > 3 else (a[0], a[-1])
+            self._outward = 2 * self.axis.spacing * np.array([-low, high])
+            self._close(self._a.values)
+        return self._a.values
+
+    def _close(self, values: Array) -> Array:
+        if not self.axis.periodic:
+            lines = self._lines(values)
+            lines[0] = lines[-1] = 0.0
+        return values
+
+    def _lines(self, values: Array) -> Array:
+        return values if self._index else values.T

@@ -1,0 +1,19 @@
+"""Something done to the species at an instant."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rdforest.model.model import Formula
+
+
+@dataclass(frozen=True)
+class Event:
+    """It happens at `times`, or when `condition` becomes true anywhere in its region."""
+
+    name: str
+    times: tuple[float, ...]
+    condition: Formula | None
+    region: Formula | None
+    changes: Mapping[str, Formula]
+    stop: bool
+    note: str

@@ -1,0 +1,125 @@
+"""All that jumps in time, as step functions.
+
+A table, a random draw, and a test such as `t < 5` each become a symbol that is constant between
+known times. The engine stops at those times, so no step straddles a jump. The symbols start with
+"@", which no name of the user's can.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.errors import InputError
+from rdforest.model.evaluate import evaluate
+from rdforest.model.operations import COMPARISONS, NOISE
+from rdforest.model.tree import Expr, apply, postorder, rewrite, symbol
+
+MAX_JUMPS = 1_000_000
+_SAMPLES = 100_001
+_DISCRETE = {*COMPARISONS, "floor", "ceil", "sign"}
+
+
+class Steps(NamedTuple):
+    """values[i] holds from times[i] on, and values[0] before that too."""
+
+    times: Array
+    values: Array
+
+    def at(self, t: Array | float) -> Array:
+        return self.values[np.maximum(np.searchsorted(self.times, t, side="right") - 1, 0)]
+
+
+class Forcing:
+    def __init__(self, start: float, end: float) -> None:
+        self._start, self._end = start, end
+        self._steps: dict[str, Steps] = {}
+
+    def at(self, t: float) -> dict[str, float]:
+        return {name: float(steps.at(t)) for name, steps in self._steps.items()}
+
+    def jumps(self) -> Array:
+        """The times within the run at which something jumps or has a corner."""
+        times = np.unique(np.concatenate([[], *(each.times for each in self._steps.values())]))
+        return times[(times > self._start) & (times < self._end)]
+
+    def steps(self, times: Array, values: Array) -> Expr:
+        name = f"@{len(self._steps)}"
+        self._steps[name] = Steps(times, values)
+        return symbol(name)
+
+    def ramps(self, times: Array, values: Array) -> Expr:
+        """Straight lines between the points, and level before the first and after the last."""
+        corners = np.r_[-np.inf, times]
+        level, since = (self.steps(corners, np.r_[each[0], each]) for each in (values, times))
+        slope = self.steps(corners, np.r_[0.0, np.diff(values) / np.diff(times), 0.0])
+        return apply("+", level, apply("*", slope, apply("-", symbol("t"), since)))
+
+    def extract(self, root: Expr) -> Expr:
+        """The tree with every jump that depends on time alone replaced by a step function."""
+        timed: set[Expr] = set()
+        other: set[Expr] = set()
+        new: dict[Expr, Expr] = {}
+        for node in postorder(root):
+            if node.name == "t" or not timed.isdisjoint(node.args):
+                timed.add(node)
+            if (
+                (node.name not in ("", "t") and node.name not in self._steps)
+                or node.op in NOISE
+                or not other.isdisjoint(node.args)
+            ):
+                other.add(node)
+            if node not in timed or node in other or node.op not in {*_DISCRETE, "%", "abs"}:
+                continue
+            args = rewrite(node.args, new)
+            if node.op == "%":
+                whole = self._switch(apply("floor", apply("/", *args)))
+                new[node] = apply("-", args[0], apply("*", args[1], whole))
+            elif node.op == "abs":
+                # Its corner is where a narrow window such as abs(t − 5) < 0.001 lies.
+                new[node] = apply("*", self._switch(apply("sign", *args)), args[0])
+            else:
+                new[node] = self._switch(apply(node.op, *args))
+        return rewrite([root], new)[0]
+
+    def _switch(self, tree: Expr) -> Expr:
+        names = {node.name for node in postorder(tree)} & self._steps.keys()
+
+        def value(t: Array) -> Array:
+            result = evaluate(tree, {name: self._steps[name].at(t) for name in names} | {"t": t})
+            return np.broadcast_to(result, t.shape)
+
+        known = self.jumps()
+        samples = np.linspace(self._start, self._end, _SAMPLES)
+        samples = np.unique(np.concatenate([samples, known, np.nextafter(known, -np.inf)]))
+        times = np.r_[self._start, _changes(value, samples)]
+        return self.steps(times, value(times))
+
+
+def _changes(value: Callable[[Array], Array], samples: Array) -> Array:
+    """The first time after each change of a function that takes few values, by bisection."""
+
+    def differ(a: Array, b: Array) -> np.ndarray:
+        return np.asarray((a != b) & ~(np.isnan(a) & np.isnan(b)))
+
+    values = value(samples)
+    changed = differ(values[:-1], values[1:])
+    low, stop = samples[:-1][changed], samples[1:][changed]
+    found: list[Array] = []
+    while len(low):
+        before, high = value(low), stop
+        for _ in range(64):
+            middle = low + (high - low) / 2
+            beyond = differ(value(middle), before)
+            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        found.append(high)
+        if sum(map(len, found)) > MAX_JUMPS or len(found) > 100:
+            raise InputError(
+                "it jumps too often in time to stop at every jump",
+                f"Keep to {MAX_JUMPS:,} jumps in a run, or use a smooth function of t.",
+            )
+        # There may be further changes before the next sample.
+        more = differ(value(high), value(stop))
+        low, stop = high[more], stop[more]
+    return np.sort(np.concatenate([[], *found]))

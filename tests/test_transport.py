@@ -1,0 +1,316 @@
+"""Varying diffusivity, wind, attraction and carriers, against exact solutions."""
+
+import numpy as np
+import pytest
+import sympy
+from numpy.testing import assert_allclose
+from support import final, grid, one_species, orders
+
+import rdforest
+
+x, y, t, w, h = sympy.symbols("x y t w h")
+SMOOTH_WIND = ["0.5 + 0.3*sin(2*pi*x + t)", "-0.4 + 0.2*cos(2*pi*(x + y))"]
+TERMS = {
+    "diffusivity": {
+        "diffusivity": ["0.02*(1 + w**2)*h*(2 + sin(2*pi*x + t))", "0.05*w*(2 + cos(2*pi*y))"]
+    },
+    "wind": {"velocity": SMOOTH_WIND},
+    "attraction": {"attraction": {"to": "h**2", "strength": "0.02*(1 + t)"}},
+    "carrier": {"diffusivity": ["0.01*h", "0.02"], "velocity": SMOOTH_WIND, "carrier": "w*h/4"},
+    "together": {
+        "diffusivity": ["0.02*w*h", "0.03*(2 + sin(2*pi*x + t))"],
+        "velocity": SMOOTH_WIND,
+        "attraction": {"to": "h**2", "strength": "0.02*(1 + t)"},
+    },
+}
+TERMS["together with a carrier"] = TERMS["together"] | {"carrier": "w/8 + h/10"}
+
+
+def manufactured(terms, dimensions, cells, sides):
+    """The error in w when a source makes known fields the solution. The host h moves too."""
+    axes = [x, y][:dimensions]
+    flat = {y: sympy.Rational(1, 8)} if dimensions == 1 else {}
+    exact = {
+        w: (2 + sympy.sin(2 * sympy.pi * x - t) * sympy.cos(2 * sympy.pi * y + t) / 2).subs(flat),
+        h: (2 + sympy.cos(2 * sympy.pi * (x + y) + t) / 3).subs(flat),
+    }
+
+    def read(text):
+        return sympy.sympify(text).subs(flat)
+
+    def at(text):
+        return read(text).subs(exact)
+
+    carrier, pull = at(terms.get("carrier", "w")), terms.get("attraction", {"to": 0, "strength": 0})
+    fluxes = [
+        (at(v) + at(pull["strength"]) * at(pull["to"]).diff(axis)) * carrier
+        - at(d) * carrier.diff(axis)
+        for axis, d, v in zip(
+            axes, terms.get("diffusivity", [0, 0]), terms.get("velocity", [0, 0]), strict=False
+        )
+    ]
+    source = exact[w].diff(t) + sum(
+        flux.diff(axis) for flux, axis in zip(fluxes, axes, strict=True)
+    )
+    host = exact[h].diff(t) - sum(exact[h].diff(axis, 2) for axis in axes) / 50
+    written = {
+        key: [str(read(each)) for each in value] if isinstance(value, list) else value
+        for key, value in terms.items()
+    }
+    case = {
+        "equations": {
+            "w": written | {"reaction": f"{source} + ({exact[w]} - w)*h/4"},
+            "h": {"reaction": f"{host} + (w - ({exact[w]}))/4", "diffusivity": 0.02},
+        },
+        "initial": {str(name): str(field) for name, field in exact.items()},
+        "grid": grid(
+            *[cells] * dimensions, periodic=[str(axis) for axis in axes if sides == "periodic"]
+        ),
+        "time": {"end": 0.25, "step": 0.5 / cells},
+        "output": {"times": []},
+    }
+    if sides != "periodic":
+        names = ["left", "right", "bottom", "top"][: 2 * dimensions]
+        case["boundary"] = {"h": {side: {"value": str(exact[h])} for side in names}}
+        case["boundary"]["w"] = {
+            side: {"value": str(carrier)}
+            if sides == "value"
+            else {"influx": str((-1) ** i * fluxes[i // 2])}
+            for i, side in enumerate(names)
+        }
+    result = rdforest.run(case)
+    assert result.retries == 0
+    truth = sympy.lambdify(axes, exact[w].subs(t, 0.25))(
+        *np.meshgrid(*(result[str(axis)] for axis in axes))
+    )
+    return np.abs(final(result) - truth)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize("name", TERMS)
+def test_second_order_for_each_term_and_all_together(name, dimensions):
+    errors = [manufactured(TERMS[name], dimensions, n, "periodic") for n in (32, 64, 128)]
+    assert orders([error.mean() for error in errors]).min() > 1.85
+    # A limiter flattens extremes, so alone the wind is of second order only in the mean.
+    if "diffusivity" in TERMS[name]:
+        assert_allclose(orders([error.max() for error in errors]), 2, atol=0.15)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "sides"), [("together", "value"), ("together", "influx"), ("wind", "value")]
+)
+def test_second_order_up_to_the_sides(name, sides, dimensions):
+    errors = [manufactured(TERMS[name], dimensions, n, sides) for n in (32, 64, 128)]
+    assert orders([np.sqrt((error**2).mean()) for error in errors]).min() > 1.85
+
+
+@pytest.mark.parametrize("stepping", [{"step": 0.005}, {}])
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_barenblatts_solution(dimensions, stepping):
+    """Of w_t = ∇·(w∇w): t^(−dβ) max(1 − βr²/(2t^(2β)), 0), with β = 1/(d + 2)."""
+    beta, squared = (
+        1 / (dimensions + 2),
+        " + ".join(f"({name} - 5)^2" for name in "xy"[:dimensions]),
+    )
+    cells = [400] if dimensions == 1 else [160, 160]
+    time = {"start": 1, "end": 3} | stepping
+    result = rdforest.run(
+        one_species(
+            f"max(1 - {beta}*({squared})/2, 0)", time, diffusivity="w", grid=grid(*cells, end=10)
+        )
+    )
+    radius = sum((result[name] - 5) ** 2 for name in "xy"[:dimensions])
+    exact = 3 ** (-dimensions * beta) * np.maximum(1 - beta * radius / (2 * 3 ** (2 * beta)), 0)
+    assert abs(result.w[-1] - exact).sum() / exact.sum() < 5e-4
+    assert result.w[-1].where(radius > 1.2 * 2 * 3 ** (2 * beta) / beta).max() < 1e-12
+
+
+@pytest.mark.filterwarnings("ignore:Many steps were redone")
+@pytest.mark.parametrize("stepping", [{"step": 0.02}, {"step": 1}, {}])
+def test_a_sharp_front_moves_at_its_exact_speed(stepping):
+    time = {"end": 40} | stepping
+    case = one_species(
+        "x < 5",
+        time,
+        reaction="w*(1 - w)",
+        diffusivity="w",
+        grid=grid(1600, end=40),
+        output={"every": 20},
+    )
+    mass = rdforest.run(case).w.sum("x").values * 0.025
+    # A step of 1 is too long for the reaction, but must not stall the front.
+    assert (mass[2] - mass[1]) / 20 == pytest.approx(
+        2**-0.5, rel=0.1 if stepping == {"step": 1} else 0.005
+    )
+
+
+def test_a_jump_in_diffusivity_passes_the_exact_flux():
+    sides = {"left": {"value": 1}, "right": {"value": 0}}
+    result = rdforest.run(
+        one_species(
+            0,
+            {"end": 30, "tolerance": 1e-7},
+            diffusivity="where(x < 0.5, 10, 0.1)",
+            grid=grid(10),
+            boundary=sides,
+        )
+    )
+    flux = 1 / (0.5 / 10 + 0.5 / 0.1)
+    assert_allclose(
+        final(result),
+        np.where(result.x < 0.5, 1 - flux * result.x / 10, flux * (1 - result.x) / 0.1),
+        rtol=1e-6,
+    )
+
+
+def test_a_jump_times_a_density_needs_both_means():
+    """At rest K·w·w' is constant, so w² is piecewise linear. The reservoir starts an empty line."""
+    sides = {"left": {"value": 2}, "right": {"value": 1}}
+    result = rdforest.run(
+        one_species(
+            0, {"end": 60}, diffusivity="where(x < 0.5, 10, 0.1)*w", grid=grid(40), boundary=sides
+        )
+    )
+    flux = 3 / (0.5 / 10 + 0.5 / 0.1)
+    assert_allclose(
+        final(result) ** 2,
+        np.where(result.x < 0.5, 4 - flux * result.x / 10, 1 + flux * (1 - result.x) / 0.1),
+        rtol=1e-3,
+    )
+
+
+@pytest.mark.parametrize("step", [0.001, 0.05, 1])
+@pytest.mark.parametrize(
+    ("cells", "wind", "diffusivity"),
+    [
+        ([200], [-1], 0),
+        ([200], [1], 1e-4),
+        ([64, 64], [1, -1], 0),
+        ([64, 64], ["2*pi*sin(2*pi*y)*cos(pi*t)", 0], 0),
+    ],
+)
+def test_a_square_pulse_returns_with_no_new_extremes(cells, wind, diffusivity, step):
+    names = list("xy"[: len(cells)])
+    pulse = "1 + (" + " and ".join(f"0.25 < {name} < 0.5" for name in names) + ")"
+    case = one_species(
+        pulse,
+        {"end": 1, "step": step},
+        velocity=wind,
+        diffusivity=diffusivity,
+        grid=grid(*cells, periodic=names),
+    )
+    field = rdforest.run(case).w - 1
+    assert -1e-13 <= field.min() <= field.max() <= 1 + 1e-13
+    assert (field[-1] * field[0]).sum() / field[0].sum() > 0.6
+
+
+@pytest.mark.filterwarnings("ignore:Many steps were redone")
+@pytest.mark.parametrize("cells", [(1,), (2,), (50,), (1, 3), (3, 1), (35, 41)])
+@pytest.mark.parametrize("diffusivity", [0, 0.001, 2])
+def test_mass_is_kept_for_any_wind_and_diffusivity(diffusivity, cells):
+    case = {
+        "equations": {
+            "w": {
+                "diffusivity": f"{diffusivity}*(1 + w*h)*(1 + 9*(x > 0.5))",
+                "velocity": ["3*sign(x - 0.3)*cos(9*t)", "2 + x"],
+                "attraction": {"to": "h", "strength": 0.02},
+            },
+            "h": {},
+        },
+        "initial": {"w": "uniform(0, 1)", "h": "uniform(0, 1)"},
+        "grid": grid(*cells),
+        "time": {"end": 1, "step": 0.02},
+    }
+    field = rdforest.run(case).w.values
+    assert field.min() >= 0
+    mass = field.reshape(len(field), -1).sum(axis=1)
+    assert_allclose(mass, mass[0], rtol=1e-12)
+
+
+@pytest.mark.parametrize("entry", [{"velocity": 2}, {"attraction": {"to": "x", "strength": 2}}])
+def test_wind_against_a_closed_side_settles_to_an_exponential(entry):
+    result = rdforest.run(
+        one_species(1, {"end": 20, "step": 0.05}, diffusivity=0.5, grid=grid(200), **entry)
+    )
+    assert_allclose(final(result), 4 * np.exp(4 * result.x) / np.expm1(4), rtol=2e-4)
+
+
+@pytest.mark.parametrize("diffusivity", [0, 1e-4, 0.05])
+@pytest.mark.parametrize(
+    ("upwind", "downwind", "level"),
+    [
+        ({"value": 3}, "open", 3), ({"influx": 3}, "open", 1.5), ("open", "open", 0),
+        ({"influx": 3}, {"leak": 2}, 1.5), ({"leak": 2, "outside": 3}, "open", 1.5),
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize("along", ["x", "y"])
+def test_sides_in_a_wind_count_the_whole_flux(along, upwind, downwind, level, diffusivity):
+    entries = {"grid": grid(50), "velocity": 2, "boundary": {"left": upwind, "right": downwind}}
+    if along == "y":
+        entries = {
+            "grid": grid(3, 50),
+            "velocity": [0, -2],
+            "boundary": {"top": upwind, "bottom": downwind},
+        }
+    result = rdforest.run(
+        one_species(1, {"end": 3, "step": 0.001}, diffusivity=diffusivity, **entries)
+    )
+    assert_allclose(final(result), level, rtol=0, atol=0.003)
+
+
+def test_a_carrier_of_ones_own_density_gathers_where_it_is_slow():
+    """w_t = (μw)_xx rests where μw is level. Its explicit limit is far below the step."""
+    result = rdforest.run(
+        one_species(1, {"end": 2, "step": 0.5}, diffusivity=1, carrier="(1 + x)*w", grid=grid(20))
+    )
+    assert_allclose(final(result), 1 / (1 + result.x) / (1 / (1 + result.x)).mean(), rtol=1e-8)
+
+
+def test_attraction_to_an_eaten_host_is_stable_at_any_step():
+    def run(step):
+        case = {
+            "equations": {
+                "w": {"attraction": {"to": "h"}, "diffusivity": 0.01},
+                "h": {"reaction": "1 - w"},
+            },
+            "initial": {"w": "1 + 0.001*cos(pi*x)", "h": 5},
+            "grid": grid(100),
+            "time": {"end": 2, "step": step},
+        }
+        return rdforest.run(case)
+
+    # Small waves obey w_tt = w_xx + 0.01 w_txx, so this one is back after t = 2.
+    result = run(0.5)
+    assert_allclose(
+        (final(result) - 1) * 1000, np.exp(-0.01 * np.pi**2) * np.cos(np.pi * result.x), atol=0.01
+    )
+
+
+def test_the_quick_power_function():
+    from numba import njit
+
+    from rdforest.engine.kernels.power import power
+
+    compiled = njit(lambda a, b: power(a, b))
+    generator = np.random.default_rng(0)
+    pairs = [
+        *zip(10 ** generator.uniform(-30, 30, 500), generator.uniform(-4, 4, 500), strict=True)
+    ]
+    pairs += [
+        (0.0, 1.5),
+        (0.0, 0.0),
+        (0.0, -1.0),
+        (1.0, 7.0),
+        (-2.0, 3.0),
+        (-2.0, 2.0),
+        (-2.0, 0.5),
+        (1e-200, 2.0),
+        (1e200, 2.0),
+        (0.0, 0.01),
+        (np.nan, 2.0),
+    ]
+    with np.errstate(all="ignore"):
+        assert_allclose(
+            [compiled(*pair) for pair in pairs], np.power(*np.transpose(pairs)), rtol=1e-13
+        )
