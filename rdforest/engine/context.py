@@ -10,13 +10,14 @@ from rdforest.model.tree import Expr
 class Context:
     """`forcing` holds the step functions' present values, and `epoch` counts their changes.
 
-    `middle` is the middle of the split step that is being taken.
+    `middle` is the middle of the split step that is being taken. `run` counts the unbroken runs of
+    equal steps; nothing is remembered from one to the next.
     """
 
     def __init__(self, problem: Problem, workers: int) -> None:
         self.problem, self.workers = problem, workers
         self.forcing = problem.forcing.at(problem.schedule.start)
-        self.epoch, self.middle = 0, problem.schedule.start
+        self.epoch, self.run, self.middle = 0, 0, problem.schedule.start
         self._coordinates = problem.grid.coordinates()
 
     def enter(self, t: float) -> None:

@@ -48,6 +48,7 @@ class Splitting:
 
         Strang's closing half reaction and the next step's opening half are taken as one.
         """
+        self._context.run += 1
         tau = (end - start) / count
         lead = tau / 2 if self._strang else tau
         self._react(state, start, lead)

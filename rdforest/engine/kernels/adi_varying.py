@@ -17,9 +17,10 @@ def _explicit_row(
 ) -> None:
     ny, nx = old.shape
     here, below, above = old[j], old[(j - 1) % ny], old[(j + 1) % ny]
+    k_low, k_high, a_low, a_high = k[j], k[j + 1], a[j], a[j + 1]
     for i in range(nx):
-        inflow = k[j, i] * (below[i] - here[i]) + a[j, i] * (below[i] + here[i])
-        outflow = k[j + 1, i] * (here[i] - above[i]) + a[j + 1, i] * (here[i] + above[i])
+        inflow = k_low[i] * (below[i] - here[i]) + a_low[i] * (below[i] + here[i])
+        outflow = k_high[i] * (here[i] - above[i]) + a_high[i] * (here[i] + above[i])
         out[i] = here[i] + step * (inflow - outflow)
     add_sides(old, out, j, ends, step)
 

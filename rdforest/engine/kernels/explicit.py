@@ -9,7 +9,7 @@ from rdforest.engine.kernels.layout import FLUSH, GAIN, GHOST, LOSS
 from rdforest.engine.kernels.native import pointer
 from rdforest.engine.kernels.tasks import task
 
-# k, a and ends, as in Faces, and whether the axis is periodic
+# k, a and ends, as in Faces, and whether the axis is periodic. One row of a may stand for all.
 Along = tuple[Array, Array, Array, bool]
 _FIELD = "f8[:, ::1]"
 _ALONG = f"Tuple(({_FIELD}, {_FIELD}, {_FIELD}, b1))"
@@ -71,7 +71,7 @@ def _y_fluxes(
             _row(carrier, j + 1, along_y, scratch[1]),
         )
         cells = (lowest, pointer(carrier[(j - 1) % ny]), pointer(carrier[j % ny]), highest)
-        _fluxes(cells, k[j], a[j], out, limited, diffusing)
+        _fluxes(cells, k[j], a[j % len(a)], out, limited, diffusing)
         return
     end = int(j > 0)
     for i in range(nx):
@@ -96,7 +96,7 @@ def _x_fluxes(
         padded[i] = row[(i - 2) % nx] if periodic else row[0] + ends[GHOST, j]
         inner[nx + i] = row[i % nx] if periodic else row[nx - 1] + ends[GHOST + 1, j]
     cells = (pointer(padded), pointer(padded[1:]), inner, pointer(padded[3:]))
-    _fluxes(cells, k[j], a[j], out, limited, diffusing)
+    _fluxes(cells, k[j], a[j % len(a)], out, limited, diffusing)
     if not periodic:
         out[0] = ends[GAIN, j] - ends[LOSS, j] * row[0]
         out[nx] = ends[LOSS + 1, j] * row[nx - 1] - ends[GAIN + 1, j]

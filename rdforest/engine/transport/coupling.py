@@ -9,7 +9,7 @@ to a host that is being eaten makes the same loop.
 import math
 from functools import partial, reduce
 
-from rdforest.engine.codegen.faces import cell_source
+from rdforest.engine.codegen.faces import cell_value
 from rdforest.engine.context import Context
 from rdforest.engine.kernels.layout import AT_CELLS
 from rdforest.engine.state import State
@@ -47,7 +47,7 @@ class CouplingLimit:
             formula = Formula(
                 "the coupling between the species' movements", rate, "equations", problem.file
             )
-            self._field = Field(context, [formula], cell_source, AT_CELLS, 0)
+            self._field = Field(context, [formula], cell_value, AT_CELLS, 0)
         self.varies = bool(self._field and (self._field.living or self._field.timed))
 
     def longest_step(self, state: State, t: float) -> float:

@@ -4,18 +4,14 @@ import math
 
 import numpy as np
 
-from rdforest.arrays import Array
 from rdforest.engine.context import Context
 from rdforest.engine.failure import transport_failure
-from rdforest.engine.state import State, aligned_zeros
+from rdforest.engine.state import State
 from rdforest.engine.transport.faces import Coefficients, Faces, lines_alike
 from rdforest.engine.transport.offsets import Offsets
 from rdforest.engine.transport.solvers import make_solver
 
 _MOST_SUBSTEPS = 32
-# Coefficients that depend on the density are frozen over a step, so a sharp front can advance by
-# only a cell or two. A step that bends by more than this was too long for that, and is halved.
-_MOST_BEND = 0.02
 _MOST_HALVINGS = 30
 
 
@@ -29,9 +25,11 @@ class Diffusion:
         self._solve = make_solver(context, lines_alike(context, species))
         self._offsets = Offsets(context, species)
         self._sigma = context.problem.scheme.sigma
-        self._half = (
-            aligned_zeros(*context.problem.grid.shape) if species.name in species.reads else None
-        )
+        self._half = None
+        if species.name in species.reads:
+            from rdforest.engine.transport.halfway import Halfway
+
+            self._half = Halfway(context)
 
     def stable_step(self, state: State, t: float) -> float:
         if self._sigma >= 0.5:
@@ -41,7 +39,8 @@ class Diffusion:
     def advance(self, state: State, t: float, tau: float, central: bool, depth: int = 0) -> bool:
         """Advance the species in the state. True if the step had to be redone."""
         sound = self._attempt(state, t, tau, self._sigma, central, safe=False)
-        if self._half is not None and depth < _MOST_HALVINGS and self._bends(state, self._half):
+        missed = self._half and self._half.missed(state[self._own], state.spare, t, tau, sound)
+        if missed and depth < _MOST_HALVINGS:
             for start in (t, t + tau / 2):
                 self.advance(state, start, tau / 2, central, depth + 1)
             return True
@@ -50,11 +49,6 @@ class Diffusion:
         else:
             self._redo(state, t, tau, central)
         return not sound
-
-    def _bends(self, state: State, half: Array) -> bool:
-        from rdforest.engine.kernels.measures import bend
-
-        return bend(state[self._own].ravel(), half.ravel(), state.spare.ravel()) > _MOST_BEND
 
     def _redo(self, state: State, t: float, tau: float, central: bool) -> None:
         # A step keeps a field non-negative if its explicit part empties no cell: (1−σ)τ·rate < 1.
@@ -76,13 +70,15 @@ class Diffusion:
     ) -> bool:
         """Step into the spare field. True if the result is sound."""
         old, least, midway = state[self._own], self._species.least, state
-        if self._half is not None:
-            # Half a step on the old coefficients gives the density at which to take the new.
-            faces = self._faces(state, t, tau / 2, sigma, central=central, safe=safe)
-            if self._solve(faces, old, self._half, tau / 2, sigma, least):
-                self._solve(faces, old, self._half, tau / 2, 1.0, least)
-                np.maximum(self._half, least, out=self._half)
-            midway = state.replacing(self._own, self._half) if sigma == 0.5 else state
+        if self._half:
+            half = self._half.field
+            if not self._half.extrapolate(old, t, tau, least):
+                # Half a step on the old coefficients.
+                faces = self._faces(state, t, tau / 2, sigma, central=central, safe=safe)
+                if self._solve(faces, old, half, tau / 2, sigma, least):
+                    self._solve(faces, old, half, tau / 2, 1.0, least)
+                    np.maximum(half, least, out=half)
+            midway = state.replacing(self._own, half) if sigma == 0.5 else state
         faces = self._faces(midway, t, tau, sigma, central=central, safe=safe)
         unsound = self._solve(faces, old, state.spare, tau, sigma, least)
         return not unsound and (sigma >= 0.5 or tau <= self._limit(faces, sigma) * (1 + 1e-8))

@@ -6,7 +6,7 @@ It serves the wind where diffusion is too weak to resolve it, and all transport 
 import math
 
 from rdforest.arrays import Array
-from rdforest.engine.codegen.faces import cell_source
+from rdforest.engine.codegen.faces import cell_value
 from rdforest.engine.context import Context
 from rdforest.engine.failure import too_fast, transport_failure
 from rdforest.engine.kernels.explicit import stage
@@ -31,9 +31,9 @@ class Explicit:
         self._scratch = aligned_zeros(context.workers, 5, (shape[1] + 11) // 8 * 8)
         self._carrier = self._slope = None
         if carrier := species.carrier:
-            self._carrier = Field(context, [carrier], cell_source, AT_CELLS, own)
+            self._carrier = Field(context, [carrier], cell_value, AT_CELLS, own)
             if (slope := derivative(carrier.tree, species.name)) is not ZERO:
-                self._slope = Field(context, [carrier.derived(slope)], cell_source, AT_CELLS, own)
+                self._slope = Field(context, [carrier.derived(slope)], cell_value, AT_CELLS, own)
 
     def advance(self, state: State, t: float, tau: float, limited: bool) -> bool:
         """Advance the species in the state. True if a substep had to be redone."""

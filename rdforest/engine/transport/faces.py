@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.engine.codegen.faces import conductance_source, drift_source
+from rdforest.engine.codegen.faces import conductance, drift
 from rdforest.engine.context import Context
 from rdforest.engine.failure import formula_failure
 from rdforest.engine.kernels.layout import LOSS, X_FACES, Y_FACES
@@ -50,10 +50,10 @@ class Coefficients:
         where = (X_FACES, Y_FACES)[index]
         self._k = self._a = None
         if not lines_alike(context, species):
-            self._k = Field(context, [self._diffusivity], conductance_source, where, own)
+            self._k = Field(context, [self._diffusivity], conductance, where, own)
         if species.velocity:
             self._a = Field(
-                context, [species.velocity[index], *species.attraction], drift_source, where, own
+                context, [species.velocity[index], *species.attraction], drift, where, own
             )
         self._fields = [field for field in (self._k, self._a) if field]
         self._calm = (
@@ -62,6 +62,7 @@ class Coefficients:
             else self.axis.along(np.zeros(self.axis.cells + 1))
         )
         self._outward = np.zeros((2, problem.grid.shape[index]))
+        self._side_rate = 0.0
         formulas = [self._diffusivity, *self.sides.formulas]
         self._steady = not any("t" in each.variables for each in formulas) and not any(
             field.living or field.timed for field in self._fields
@@ -98,17 +99,16 @@ class Coefficients:
     def advective(self, state: State, carrier: Array, t: float) -> Faces:
         """The wind alone, for the limited scheme."""
         a = self._drift(state, t)
+        if self._a and self._a.uniform:
+            # Reading the same wind for every row would take longer than the arithmetic.
+            a = a[self._index : self._index + 1]
         return Faces(self._calm, a, self.sides.advective(carrier, t, self._outward))
 
     def courant_rate(self, state: State, t: float, *, fresh: bool = False) -> float:
         """The greatest |V|/Δ. If `fresh`, the coefficients have just been taken at this time."""
         if not fresh:
             self._drift(state, t)
-        return (
-            max(2 * self._a.largest, np.abs(self._outward).max() / self.axis.spacing)
-            if self._a
-            else 0.0
-        )
+        return max(2 * self._a.largest, self._side_rate) if self._a else 0.0
 
     def resolves_wind(self, state: State, t: float) -> bool:
         """Whether diffusion is strong enough for central differences to make no new extremes."""
@@ -150,6 +150,7 @@ class Coefficients:
             a = self._lines(self._a.values)
             low, high = (2 * a[1] - a[2], 2 * a[-2] - a[-3]) if len(a) > 3 else (a[0], a[-1])
             self._outward = 2 * self.axis.spacing * np.array([-low, high])
+            self._side_rate = float(np.abs(self._outward).max()) / self.axis.spacing
             self._close(self._a.values)
         return self._a.values
 

@@ -1,9 +1,9 @@
 """A formula's values on the grid, by compiled code, and only as often as they can change."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from rdforest.arrays import Array
-from rdforest.engine.codegen.inputs import Lifted
+from rdforest.engine.codegen.faces import Form, formula_source
 from rdforest.engine.context import Context
 from rdforest.engine.failure import formula_failure
 from rdforest.engine.inputs import Inputs
@@ -18,7 +18,7 @@ class Field:
 
     def __init__(
         self, context: Context, formulas: Sequence[Formula],
-        source: Callable[[Lifted, int], str], where: int, own: int,
+        form: Form, where: int, own: int,
     ) -> None:  # fmt: skip
         from rdforest.engine.kernels.fill import fill
         from rdforest.engine.kernels.measures import largest
@@ -26,16 +26,17 @@ class Field:
         self._context, self._formulas, self._where = context, formulas, where
         self._fill, self._measure = fill, largest
         self._inputs = Inputs(context, [formula.tree for formula in formulas])
-        self._address = load_generated(source(self._inputs.lifted, own)).formula.address
+        self._module = load_generated(formula_source(form, self._inputs.lifted, own))
         grid, names = context.problem.grid, context.problem.model.names
         axis = grid.axes[where == Y_FACES]
         self._geometry = (axis.periodic, 1 / axis.spacing)
-        self.values = aligned_zeros(
-            grid.shape[0] + (where == Y_FACES), grid.shape[1] + (where == X_FACES)
-        )
         variables = set().union(*(formula.variables for formula in formulas))
         self.reads_own, self.timed = names[own] in variables, "t" in variables
         self.living = not variables.isdisjoint(names)
+        self.values = aligned_zeros(
+            grid.shape[0] + (where == Y_FACES), grid.shape[1] + (where == X_FACES)
+        )
+        self.uniform = not self.living and variables.isdisjoint(grid.names)
         self._stamp: tuple[int, float] | None = None
         self._largest: float | None = None
 
@@ -69,7 +70,9 @@ class Field:
         inputs, (periodic, inverse_width) = self._inputs, self._geometry
         inputs.bind(state)
         self._stamp = self._largest = None
-        data = (self._address, inputs.addresses, inputs.constants, self.values)
+        exponents = {inputs.constants[index] for index in self._module.EXPONENTS}
+        formula = self._module.linear if exponents == {1.0} else self._module.formula
+        data = (formula.address, inputs.addresses, inputs.constants, self.values)
         workers = min(self._context.workers, rows)
         if self._fill(workers, *data, rows, self._where, periodic, t, inverse_width):
             raise formula_failure(
