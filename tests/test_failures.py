@@ -68,6 +68,7 @@ def test_growth_past_the_largest_number(stepping):
 
 
 @STEPPINGS
+@pytest.mark.filterwarnings("ignore:Many steps were redone")
 def test_a_reaction_that_flips_is_followed_until_it_flips_too_fast(stepping):
     case = one_species(
         0.5, {"end": 1} | stepping, reaction="r*where(w > 1, -1, 1)", parameters={"r": 1}
@@ -94,6 +95,8 @@ def test_a_side_that_draws_out_more_than_is_there(stepping):
     ("entries", "words"),
     [
         ({"diffusivity": "1 - t"}, "turns negative"),
+        ({"diffusivity": "2 - w", "reaction": 1}, "turns negative"),
+        ({"velocity": "sqrt(1 - t)"}, "no finite value"),
         ({"diffusivity": 1, "boundary": {"left": {"value": "sqrt(1 - t)"}}}, "no finite value"),
     ],
 )

@@ -138,6 +138,7 @@ def test_newton_does_not_settle_on_a_negative_root(sigma):
     assert result.retries == 1
 
 
+@pytest.mark.filterwarnings("ignore:Many steps were redone")
 def test_an_explicit_step_that_turns_unstable_is_redone():
     case = one_species(1e-3, {"end": 60, "step": 2.5}, reaction="w*(1 - w)", scheme={"sigma": 0})
     result = rdforest.run(case)

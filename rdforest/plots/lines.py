@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from rdforest.plots.view import View
 
@@ -14,6 +15,8 @@ def density_axis(axes: Axes, view: View, species: str, along: str = "y") -> None
     axes.set(**{f"{along}label": view.label(species)})
     if view.log and (view.values(species, view.spread(50)) > 0).any():
         axes.set(**{f"{along}scale": "log"})
+        if along == "x":
+            axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.7, 0.2)))
     else:
         axes.ticklabel_format(axis="x" if along == "x" else "y", useOffset=False, scilimits=(-3, 4))
     axes.set(**{f"{along}lim": view.limits(species)})

@@ -87,9 +87,9 @@ class View:
     def label(self, name: str) -> str:
         attributes = self._result[name].attrs
         meaning, units = attributes.get("long_name", name), attributes.get("units")
-        return literal(
-            (name if meaning == name else f"{meaning}, {name}") + (f" ({units})" if units else "")
-        )
+        text = name if meaning == name else f"{meaning}, {name}"
+        gap = "\n" if len(text) + len(units or "") > 22 else " "
+        return literal(f"{text}{gap}({units})" if units else text)
 
     def time_label(self, record: int) -> str:
         return literal(
