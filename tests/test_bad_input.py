@@ -201,8 +201,10 @@ def test_an_unstable_explicit_step_is_named_with_one_that_holds(entries, limit):
     assert "time.step" in message
     assert f"is {limit:.4g}" in message
     step = float(re.search(r"Use step = ([\d.e-]+),", message)[1])
-    assert 0.8 * limit < step < limit
-    assert rdforest.run(case, {"time.step": step}).w.max() <= 1
+    assert limit / 4 < step < limit
+    result = rdforest.run(case, {"time.step": step})
+    assert result.w.max() <= 1
+    assert result.retries == 0
 
 
 def test_an_error_is_json_too():

@@ -68,6 +68,7 @@ def test_growth_past_the_largest_number(stepping):
 
 
 @STEPPINGS
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Many steps were redone")
 def test_a_reaction_that_flips_is_followed_until_it_flips_too_fast(stepping):
     case = one_species(

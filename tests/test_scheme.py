@@ -121,7 +121,7 @@ def test_no_order_is_lost_beside_a_dirichlet_side_at_long_steps(dimensions, reac
 
 
 @pytest.mark.parametrize("dimensions", [1, 2])
-@pytest.mark.parametrize("scheme", [{}, {"sigma": 0.25}])
+@pytest.mark.parametrize("scheme", [{}, pytest.param({"sigma": 0.25}, marks=pytest.mark.slow)])
 def test_adaptive_steps_follow_the_tolerance(dimensions, scheme):
     converged = wave(dimensions, 16, {"end": 0.5, "step": 2e-4})
     loose, tight = (

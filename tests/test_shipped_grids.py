@@ -81,9 +81,10 @@ def test_a_power_and_a_reference_density():
 
     def rates(u, v, n, widths):
         du, dv, dn = forest_pest_rates(u, v, n, h=1.8)
-        return du, dv, dn + spread(n, widths, (np.abs(n) / (2 + result.x.values / 10)) ** 1.5)
+        faces = (np.abs(n[1:] + n[:-1]) / 2 / (2 + (result.x.values[1:] - 0.025) / 10)) ** 1.5
+        return du, dv, dn + np.diff(faces * np.diff(n), prepend=0, append=0) / widths[0] ** 2
 
-    assert_close(result, by_lines(result, rates), 3e-3)
+    assert_close(result, by_lines(result, rates), 1e-3)
 
 
 def test_the_pulled_front_nears_its_linear_speed():
@@ -133,7 +134,7 @@ def test_pest_instability_as_shipped():
     expected = by_lines(
         result,
         lambda u, v, n, widths: (
-            forest_pest_rates(u, v, n, h=2.5) + [0 * n, 0 * n, spread(n, widths)]
+            forest_pest_rates(u, v, n, h=2.5) + np.outer([0, 0, 1], spread(n, widths))
         ),
     )
     assert_allclose(final(result, "u") - 2, expected[0] - 2, atol=1e-4)
@@ -163,7 +164,7 @@ def test_the_speed_of_a_forest_edge(changes, expected):
     trees = rdforest.run(
         "forest-edge", changes | {"output.every": 5, "grid.x.end": 120, "grid.x.cells": 1200}
     ).v
-    assert speed(trees, float(trees[-1, 0]), 0, since=45) == pytest.approx(
+    assert speed(trees, float(trees[-1].sel(x=10, method="nearest")), 0, since=45) == pytest.approx(
         expected, rel=0.002, abs=1e-4
     )
 
@@ -237,7 +238,7 @@ def test_seed_rain():
 
 
 def test_the_full_system():
-    """The middle of the wood, where the reference's central differences need no limiter."""
+    """In a forest with no edge, where the reference's central differences need no limiter."""
     window = {name: {"start": -9, "end": 6, "cells": 75} for name in ("grid.x", "grid.y")}
     result = rdforest.run(
         "full-system", window | {"time.end": 6.5, "time.step": 0.01, "initial.v": 2}
@@ -258,7 +259,7 @@ def test_the_full_system():
 
 
 def test_windy_invasion():
-    """The reference adds the diffusion of first-order upwinding only where the front needs it."""
+    """The reference has no limiter, so it takes a little diffusion ahead of the front."""
     window = {name: {"start": 25, "end": 41, "cells": 128} for name in ("grid.x", "grid.y")}
     result = rdforest.run("windy-invasion", window | {"time.end": 1.5})
 

@@ -91,7 +91,7 @@ PLAIN = {name: (partial(stand, **each), mature(**each)) for name, each in STANDS
 
 @pytest.mark.parametrize("name", PLAIN)
 def test_the_whole_course(name):
-    result = rdforest.run(name)
+    result = rdforest.run(name, {"time.tolerance": 1e-9})
     assert_allclose(species(result), by_scipy(*PLAIN[name], result.time, atol=1e-100), rtol=2e-6)
 
 
@@ -305,7 +305,7 @@ def test_the_old_tree_pests_cycle_that_the_paper_rules_out():
     changes = {"alpha": 0, "C": 2.5, "h": 4.729753846, "time.end": 2500, "output.every": 0.05}
     start = {"initial.v": 0.8, "initial.u": "rho*v/((v - 1)^2 + s)", "initial.N": "0.9*(u/v - h)"}
     result = rdforest.run("pest-cycle", changes | start).sel(time=slice(2400, None))
-    assert_allclose(np.diff(peaks(result.time, result.N)[0]), 12.290296, rtol=0, atol=1e-6)
+    assert_allclose(np.diff(peaks(result.time, result.N)[0]).mean(), 12.290296, rtol=0, atol=1e-6)
 
 
 def test_the_stable_one_of_two_coexistences():

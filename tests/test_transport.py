@@ -86,10 +86,10 @@ def manufactured(terms, dimensions, cells, sides):
     return np.abs(final(result) - truth)
 
 
-@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize("dimensions", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", TERMS)
 def test_second_order_for_each_term_and_all_together(name, dimensions):
-    errors = [manufactured(TERMS[name], dimensions, n, "periodic") for n in (32, 64, 128)]
+    errors = [manufactured(TERMS[name], dimensions, n, "periodic") for n in (48, 96, 192)]
     assert orders([error.mean() for error in errors]).min() > 1.85
     # A limiter flattens extremes, so alone the wind is of second order only in the mean.
     if "diffusivity" in TERMS[name]:

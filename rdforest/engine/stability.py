@@ -23,11 +23,13 @@ def check_step(problem: Problem) -> None:
             limits[f"the diffusion of {species.name}"] = _diffusion_limit(problem, species)
     cause, limit = min(limits.items(), key=lambda item: item[1])
     if step > limit * (1 + 1e-9):
-        unit = 10.0 ** (math.floor(math.log10(0.9 * limit)) - 1)
+        # Near the limit a decay overshoots zero, so suggest a step that keeps (1 − σ)τ|λ| < 1.
+        smooth = 0.9 * limit * (0.5 - sigma) / (1 - sigma)
+        unit = 10.0 ** (math.floor(math.log10(smooth)) - 1)
         raise InputError(
             f"a step of {step:g} is unstable at sigma = {sigma:g}: "
             f"the limit for {cause} is {limit:.4g}",
-            f"Use step = {math.floor(0.9 * limit / unit) * unit:.2g}, "
+            f"Use step = {math.floor(smooth / unit) * unit:.2g}, "
             "or sigma = 0.5, which is stable at any step.",
             "time.step",
             problem.file,

@@ -40,6 +40,8 @@ class Diffusion:
         """Advance the species in the state. True if the step had to be redone."""
         sound = self._attempt(state, t, tau, self._sigma, central, safe=False)
         missed = self._half and self._half.missed(state[self._own], state.spare, t, tau, sound)
+        if self._half and self._half.extrapolated and (missed or not sound):
+            return self.advance(state, t, tau, central, depth)
         if missed and depth < _MOST_HALVINGS:
             for start in (t, t + tau / 2):
                 self.advance(state, start, tau / 2, central, depth + 1)

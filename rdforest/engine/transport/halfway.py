@@ -1,6 +1,5 @@
 """The density halfway through a step, at which coefficients that depend on it are taken."""
 
-import math
 
 import numpy as np
 
@@ -24,18 +23,17 @@ class Halfway:
         self._report = aligned_zeros(context.workers, 8)
         # The run of steps, the end and the length of the step whose change `field` holds.
         self._known = (-1, 0.0, 0.0)
+        self._misled_in = -1
+        self.extrapolated = False
 
     def extrapolate(self, old: Array, t: float, tau: float, least: float) -> bool:
         """Guess from the last step, if this one follows it and is as long. False if not."""
         (run, end, length), self._known = self._known, (-1, 0.0, 0.0)
-        if (
-            run != self._context.run
-            or length != tau
-            or not math.isclose(end, t, abs_tol=tau / 100, rel_tol=0)
-        ):
-            return False
-        extend(self._context.workers, old.ravel(), self.field.ravel(), least)
-        return True
+        follows = run == self._context.run != self._misled_in and abs(end - t) < tau / 100
+        self.extrapolated = follows and length == tau
+        if self.extrapolated:
+            extend(self._context.workers, old.ravel(), self.field.ravel(), least)
+        return self.extrapolated
 
     def missed(self, old: Array, new: Array, t: float, tau: float, sound: bool) -> bool:
         """Whether the guess was too far from the step's middle, for the largest density."""
@@ -44,4 +42,6 @@ class Halfway:
         miss = float(apart / max(size, TINY))
         if sound and miss < _TRUSTED_MISS:
             self._known = (self._context.run, t + tau, tau)
+        elif self.extrapolated and (miss > _MOST_MISS or not sound):
+            self._misled_in = self._context.run
         return miss > _MOST_MISS
