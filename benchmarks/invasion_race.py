@@ -31,13 +31,21 @@ METHODS = {
     "py_pde": ["runge-kutta", "adams-bashforth"],
 }
 
+# py-pde allocates whole fields at each step, and glibc may hand them back to the system each
+# time. Its manual does not mention this cure, so it runs as a further entry.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**31)}
+
 
 class Solver:
     """A solver's script in a process of its own, started with empty caches."""
 
-    def __init__(self, name: str, python: str, cells: int, scratch: Path) -> None:
+    def __init__(
+        self, name: str, python: str, cells: int, scratch: Path, tuned: bool = False
+    ) -> None:
         self.name, self._file = name, scratch / f"{name}.npy"
         environment = os.environ | {"RDFOREST_CACHE": str(scratch), "TMPDIR": str(scratch)}
+        environment |= KEEP_MEMORY if tuned else {}
+        self.note = ", allocator tuned" if tuned else ""
         self._process = subprocess.Popen(
             [python, HERE / "solvers" / f"with_{name}.py", str(cells)],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment,
@@ -98,6 +106,8 @@ def qualify(solver: Solver, method: str, cells: int, reference: np.ndarray) -> E
 def race(cells: int, pythons: dict[str, str], repeats: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         solvers = [Solver(name, python, cells, Path(scratch)) for name, python in pythons.items()]
+        if "py_pde" in pythons:
+            solvers.append(Solver("py_pde", pythons["py_pde"], cells, Path(scratch), tuned=True))
         reference, compiling = converged(solvers[0], cells)
         entries = [
             qualify(s, method, cells, reference) for s in solvers for method in METHODS[s.name]
@@ -107,8 +117,9 @@ def race(cells: int, pythons: dict[str, str], repeats: int) -> None:
         best = [
             min((e for e in entries if e.solver is s), key=lambda e: e.seconds[0]) for s in solvers
         ]
-        for _ in range(repeats - 1):
-            for entry in best:
+        # Quick runs are the noisiest, so they get three times as many turns.
+        for turn in range(1, 3 * repeats):
+            for entry in (each for each in best if turn % 3 == 0 or each.seconds[0] < 10):
                 entry.seconds.append(entry.solver.solve(entry.method, entry.steps)[1]["stepping"])
         for solver in solvers:
             solver.close()
@@ -116,7 +127,8 @@ def race(cells: int, pythons: dict[str, str], repeats: int) -> None:
     for entry in entries:
         median = statistics.median(entry.seconds)
         print(
-            f"| {cells}² | {entry.solver.name.replace('_', '-')} {entry.version} | {entry.method} "
+            f"| {cells}² | {entry.solver.name.replace('_', '-')} {entry.version}"
+            f"{entry.solver.note} | {entry.method} "
             f"| {entry.steps} | {entry.error:.1e} | {entry.compile:.1f} "
             f"| {median:.2f} | {median / ours:.1f} |",
             flush=True,

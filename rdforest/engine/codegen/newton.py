@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from rdforest.engine.codegen.inputs import Lifted
 from rdforest.engine.codegen.linear import Factors, Matrix
 from rdforest.engine.codegen.loop import HEADER, Loop
-from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, KNOWN, NEW, ROW, TINY
+from rdforest.engine.kernels.layout import CHANGE, GROUPS, KNOWN, NEW, ROW, TINY
 from rdforest.model.derivative import ZERO, jacobian
 from rdforest.model.tree import postorder
 
@@ -82,7 +82,7 @@ class _Pass:
         error = factors.solve(
             self.each(simpson, old, new, self.let("tau / 6.0"), first, middle, last)
         )
-        corrected, worst = self.flushed(self.each("{} + {}", new, error)), "0.0"
+        corrected, worst = self.each("{} + {}", new, error), "0.0"
         for i in self.species:
             # No step can be more exact than the rounding of the terms that cancel in its rate.
             terms = [self.let("abs({} * {})", s, new[j]) for (k, j), s in slopes.items() if k == i]
@@ -130,9 +130,6 @@ class _Pass:
             self.let(template, *(each if isinstance(each, str) else each[i] for each in operands))
             for i in self.species
         ]
-
-    def flushed(self, values: list[str]) -> list[str]:
-        return self.each(f"0.0 if abs({{0}}) < {FLUSH} else {{0}}", values)
 
     def old(self) -> list[str]:
         return [self.loop.input(i) for i in self.species]

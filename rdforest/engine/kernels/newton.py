@@ -7,6 +7,8 @@ of each, and for each species the least value that it may take.
 import math
 from typing import Any
 
+import numpy as np
+
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, NEW, ROW, TINY
@@ -49,16 +51,22 @@ def solve(block: Block, method: Method, t: float, tau: float, safe: bool) -> boo
 def _update(block: Block, small: float) -> int:
     """Add the changes to the iterates. Converged means that each is `small` beside its density."""
     _, (inputs, first, cells, work, _), least = block
-    settled = bounded = True
+    # Only the sign bits count. Gathering them as integers is quicker than comparing.
+    unsettled = below = undefined = 0
     for s in range(len(least)):
-        old, lowest = at_address(inputs[s], first), least[s]
+        old, lowest = at_address(inputs[s], first), least[s] - FLUSH
         new, change = (1 + GROUPS * s + NEW) * ROW, (1 + GROUPS * s + CHANGE) * ROW
         for i in range(cells):
-            w = work[new + i] + work[change + i]
-            work[new + i] = w = 0.0 if abs(w) < FLUSH else w
-            settled &= abs(work[change + i]) <= small * (abs(w) + abs(old[i])) + TINY
-            bounded &= (w >= lowest) & (w < math.inf)
-    return _UNCONVERGED * (not settled) + _OUT_OF_BOUNDS * (not bounded)
+            work[new + i] = w = work[new + i] + work[change + i]
+            unsettled |= _bits(small * (abs(w) + abs(old[i]) + TINY) - abs(work[change + i]))
+            below |= _bits(w - lowest)
+            undefined |= _bits(w - w)
+    return _UNCONVERGED * (unsettled < 0) + _OUT_OF_BOUNDS * (below < 0 or undefined != 0)
+
+
+@helper
+def _bits(value: float) -> Any:
+    return np.float64(value).view(np.int64)
 
 
 @helper
@@ -74,9 +82,9 @@ def _lift(block: Block, floor: float) -> None:
 
 @helper
 def accept(block: Block) -> None:
-    """Write the iterates to the state."""
+    """Write the iterates to the state, with the negligible ones as zero."""
     _, (inputs, first, cells, work, _), least = block
     for s in range(len(least)):
         old, new = at_address(inputs[s], first), (1 + GROUPS * s + NEW) * ROW
         for i in range(cells):
-            old[i] = work[new + i]
+            old[i] = 0.0 if abs(work[new + i]) < FLUSH else work[new + i]

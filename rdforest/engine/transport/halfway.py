@@ -1,6 +1,5 @@
 """The density halfway through a step, at which coefficients that depend on it are taken."""
 
-
 import numpy as np
 
 from rdforest.arrays import Array
