@@ -46,7 +46,10 @@ class Run:
 
     @property
     def warnings(self) -> list[str]:
-        found, retries = list(self.simulation.warnings), sum(self.simulation.retries.values())
+        found, retries = (
+            list(self.simulation.warnings.values()),
+            sum(self.simulation.retries.values()),
+        )
         if self._problem.schedule.step and retries > max(3, self.simulation.stepper.taken / 10):
             found.append(
                 "Many steps were redone, so time.step may be too long to be accurate. "

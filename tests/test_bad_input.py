@@ -84,6 +84,8 @@ def refusal(*arguments):
         ("events.a={at=1, set={n=0}}", "events.a.set.n", "Did you mean 'N'"),
         ("events.a={when='M > 1', stop=true}", "events.a.when", "'M' is not declared"),
         ("events.a={every=1e-9, stop=true}", "events.a", "longer 'every'"),
+        ("events.a={at=5, every=1, until=2, stop=true}", "events.a", "later 'until'"),
+        ("D0=1e12", "equations.N.diffusivity", "rounding"),
         ("output.include=['G']", "output.include", "not a parameter"),
         ("boundary.u.left={value=0}", "boundary.u.left", "does not move"),
         ("boundary.N.left=hostile", "boundary.N.left", "{ value = ... }"),

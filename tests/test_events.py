@@ -229,3 +229,42 @@ def test_a_built_in_parameter_may_depend_on_the_densities():
 
     assert result.retries == 0
     assert_allclose(result.to_array(), by_scipy(rates, [4, 2, 0.005], result.time), rtol=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        ({"at": 3, "set": {"w": "ceil(t)"}}, 3),
+        ({"every": 1, "set": {"w": "w + (t <= 3)"}}, 4),
+        ({"every": 1, "region": "even", "set": {"w": "w + 1"}}, 6),
+        ({"when": "t == 5", "set": {"w": "t"}}, 5),
+        ({"at": 5, "region": "t > 5", "stop": True, "set": {"w": 7}}, 1),
+        ({"at": -1e9, "every": 2, "set": {"w": "w + even"}}, 7),
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:.*has no effect")
+def test_an_event_takes_time_at_its_own_instant(event, expected):
+    result = rdforest.run(
+        one_species(1, {"end": 10}, events={"it": event}, parameters={"even": "t % 2 == 0"})
+    )
+    assert (final(result), result.time[-1]) == (expected, 10)
+
+
+@SPACES
+def test_a_window_is_seen_where_nothing_else_limits_the_step(space):
+    events = {"inside": {"when": "6 < w < 6.1", "stop": False}}
+    result = rdforest.run(
+        one_species(0, {"end": 10}, reaction=1, events=events, output={"times": []}, **space)
+    )
+    assert times(result) == [pytest.approx(6)]
+
+
+def test_a_jump_a_hair_from_a_record_does_not_stall_the_watch():
+    result = rdforest.run("ludwig-fig5", {"control": "0.1*((t + 1990) % 1 < 0.3)", "time.end": 10})
+    assert (result.status, result.time[-1]) == ("complete", 10)
+
+
+def test_a_watched_run_into_a_singularity_ends():
+    with pytest.raises(rdforest.SimulationError, match=r"at t = 39\.057"):
+        rdforest.run("ludwig-fig5", {"events.collapse.stop": False})

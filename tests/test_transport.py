@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy
 from numpy.testing import assert_allclose
-from support import final, grid, one_species, orders
+from support import by_scipy, final, grid, one_species, orders
 
 import rdforest
 
@@ -96,7 +96,7 @@ def test_second_order_for_each_term_and_all_together(name, dimensions):
         assert_allclose(orders([error.max() for error in errors]), 2, atol=0.15)
 
 
-@pytest.mark.parametrize("dimensions", [1, 2])
+@pytest.mark.parametrize("dimensions", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("name", "sides"), [("together", "value"), ("together", "influx"), ("wind", "value")]
 )
@@ -314,3 +314,116 @@ def test_the_quick_power_function():
         assert_allclose(
             [compiled(*pair) for pair in pairs], np.power(*np.transpose(pairs)), rtol=1e-13
         )
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
+def test_the_tolerance_sees_the_error_of_a_density_dependent_step(tolerance):
+    case = one_species(
+        "x < 0.2",
+        {"end": 1, "tolerance": tolerance},
+        diffusivity="w",
+        grid=grid(50),
+        output={"times": []},
+    )
+    result = rdforest.run(case)
+    expected = by_scipy(
+        lambda t, w: np.diff(np.pad(w**2 / 2, 1, "edge"), 2) * 50**2, result.w[0], [0, 1], "LSODA"
+    )
+    assert_allclose(final(result), expected[:, -1], rtol=100 * tolerance)
+
+
+@pytest.mark.parametrize("diffusivity", [0, 0.006])
+def test_the_error_of_the_winds_own_substeps_is_seen(diffusivity):
+    def case(time):
+        return one_species(
+            "2 + sin(2*pi*x)",
+            time,
+            velocity=1,
+            diffusivity=diffusivity,
+            grid=grid(100, periodic=["x"]),
+            output={"times": []},
+        )
+
+    converged = final(rdforest.run(case({"end": 1, "step": 1e-4})))
+    assert_allclose(
+        final(rdforest.run(case({"end": 1, "tolerance": 1e-6}))), converged, rtol=0, atol=1e-4
+    )
+    error = np.linalg.norm(
+        final(rdforest.run(case({"end": 1, "step": 0.5}))) - converged
+    ) / np.linalg.norm(converged)
+    assert rdforest.converge(case({"end": 1, "step": 0.5})).error.sel(
+        refinement="time"
+    ).item() == pytest.approx(error, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:Many steps were redone")
+@pytest.mark.parametrize("cells", [(20,), (100,), (20, 3)])
+@pytest.mark.parametrize("strength", [1, 2, -3, 8])
+def test_attraction_to_a_sharp_patch_rests_at_the_exact_ratio(strength, cells):
+    pull = {"to": "x > 0.5", "strength": strength}
+    field = final(
+        rdforest.run(
+            one_species(
+                1, {"end": 8, "step": 0.01}, diffusivity=1, attraction=pull, grid=grid(*cells)
+            )
+        )
+    ).ravel()
+    assert field[-1] / field[0] == pytest.approx(np.exp(strength), rel=1e-5)
+
+
+def test_attraction_too_sharp_for_the_grid_is_pointed_out():
+    case = one_species(
+        1,
+        {"end": 0.01, "step": 0.01},
+        diffusivity=1,
+        attraction={"to": "x > 0.5", "strength": 20},
+        grid=grid(20),
+    )
+    with pytest.warns(rdforest.RdforestWarning, match="too sharply for the grid"):
+        rdforest.run(case)
+
+
+@pytest.mark.parametrize("step", [0.001, 0.3])
+@pytest.mark.parametrize(
+    "flux",
+    [
+        {"velocity": "1 - w"},
+        {"velocity": 1, "carrier": "w*(1 - w)"},
+        {"attraction": {"to": "x", "strength": "1 - w"}},
+    ],
+    ids=str,
+)
+def test_a_crowd_that_slows_itself_thins_out_against_the_wind(flux, step):
+    """The flux w(1 − w) opens a step down into the fan w = (1 − (x − 2)/t)/2."""
+    case = one_species(
+        "where(x < 2, 0.9, 0.1)", {"end": 0.9, "step": step}, grid=grid(800, end=4), **flux
+    )
+    field = rdforest.run(case).w[-1].sel(x=slice(1, 3))
+    assert abs(field - np.clip((1 - (field.x - 2) / 0.9) / 2, 0.1, 0.9)).mean() < 2e-3
+    # The limiter acts on w and not on a velocity that depends on it, so the bounds are not strict.
+    assert 0.099 < field.min() < field.max() < 0.901
+
+
+def test_a_wind_that_is_calm_at_both_ends_of_a_step():
+    result = rdforest.run(
+        one_species(
+            "exp(-(x - 1)^2/0.02)",
+            {"end": 1, "step": 1},
+            velocity="0.5*sin(pi*t)",
+            grid=grid(300, end=3),
+        )
+    )
+    assert (result.w[-1] * result.x).sum() / result.w[-1].sum() == pytest.approx(
+        1 + 1 / np.pi, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("wind", [9.99999, 10])
+def test_a_peclet_number_of_two(wind):
+    field = rdforest.run(
+        one_species(
+            "abs(x - 10) < 1", {"end": 0.1}, velocity=wind, diffusivity=1, grid=grid(200, end=40)
+        )
+    ).w
+    assert field.min() >= 0
+    assert (field[-1] * field.x).sum() / field[-1].sum() == pytest.approx(11, abs=0.01)

@@ -1,6 +1,7 @@
 """From the tables of a case file to the model, grid and conditions that they describe."""
 
 import math
+from dataclasses import replace
 
 from rdforest.case.case import Problem, Scheme
 from rdforest.case.events import build_event
@@ -58,6 +59,14 @@ def build_problem(
     )
     initial, boundaries = _initial(recipe, scope), _boundaries(case, model, grid, scope)
     events = tuple(build_event(*each, schedule, scope) for each in recipe.parts.events.items())
+    if (
+        schedule.tolerance
+        and schedule.max_step == math.inf
+        and any(each.condition for each in events)
+    ):
+        # Steps that only the error limits could pass over a condition that holds for a while.
+        tests = 200 if grid.axes else 1000
+        schedule = replace(schedule, max_step=(schedule.end - schedule.start) / tests)
     included = _included([*recipe.include, *case.output.include], scope)
     return Problem(
         scope.file, model, grid, initial, boundaries, events, scope.forcing, included,
@@ -67,11 +76,11 @@ def build_problem(
 
 def _included(names: list[str], scope: Scope) -> dict[str, Formula]:
     for name in names:
-        if name not in scope.named or name == "time":
+        if name == "time":
+            raise InputError("'time' names the output's time axis", "Rename it.", "output.include")
+        if name not in scope.named:
             remedy = suggest(name, scope.named, "parameters")
-            raise InputError(
-                f"'{name}' is not a parameter that can be written", remedy, "output.include"
-            )
+            raise InputError(f"'{name}' is not a parameter", remedy, "output.include")
     scope.mark_used(set(names))
     return {name: scope.named[name] for name in names}
 

@@ -25,9 +25,9 @@ def build_event(name: str, table: EventTable, schedule: Schedule, scope: Scope) 
     changes = {}
     for species, text in table.set.items():
         scope.check_species(species, f"{key}.set.{species}")
-        changes[species] = scope.formula(text, f"{key}.set.{species}")
+        changes[species] = scope.at_an_instant(text, f"{key}.set.{species}")
     condition, region = (
-        None if text is None else scope.formula(text, f"{key}.{part}")
+        None if text is None else scope.at_an_instant(text, f"{key}.{part}")
         for part, text in (("when", table.when), ("region", table.region))
     )
     return Event(name, times, condition, region, changes, table.stop, table.note)
@@ -40,9 +40,11 @@ def _times(table: EventTable, schedule: Schedule) -> tuple[float, ...]:
             raise InputError("has 'every' and several times", "Give 'at' the first time only.")
         last = schedule.end if table.until is None else min(table.until, schedule.end)
         first = times[0] if times else schedule.start
-        if (last - first) / table.every > MAX_RECORDS:
+        if table.until is not None and table.until < first:
+            raise InputError("'until' comes before the first time", "Give a later 'until'.")
+        if (last - max(first, schedule.start)) / table.every > MAX_RECORDS:
             raise InputError(f"would happen over {MAX_RECORDS:,} times", "Give a longer 'every'.")
-        times = multiples(first, table.every, last)[0 if times else 1 :]
+        times = multiples(first, table.every, last, schedule.start)[0 if times else 1 :]
     elif table.until is not None:
         raise InputError("has 'until' without 'every'", "Remove the one, or add the other.")
     return tuple(sorted({t for t in times if schedule.start <= t <= schedule.end}))

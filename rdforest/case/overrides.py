@@ -13,6 +13,9 @@ from rdforest.errors import InputError
 _RIVALS = {
     ("time", "step"): ("tolerance", "max_step"),
     ("time", "tolerance"): ("step",),
+    ("events", "at"): ("when",),
+    ("events", "every"): ("when",),
+    ("events", "when"): ("at", "every", "until"),
     ("output", "every"): ("times",),
     ("output", "times"): ("every",),
 }
@@ -51,7 +54,9 @@ def apply_changes(document: Document, changes: Mapping[str, Any]) -> Document:
             if not isinstance(table.get(name), dict):
                 table[name] = {}
             table = table[name]
-        for rival in _RIVALS.get((path[0], last), ()):
+        for rival in (
+            _RIVALS.get((path[0], last), ()) if len(path) == 2 + (path[0] == "events") else ()
+        ):
             table.pop(rival, None)
         table[last] = plain(value)
     return document

@@ -40,11 +40,15 @@ def steps_across(span: float, step: float) -> int:
     return max(1, math.ceil(span / step * (1 - 1e-9)))
 
 
-def multiples(first: float, every: float, last: float) -> list[float]:
-    """first, first + every, … up to last. In decimals, so that three of 0.1 make 0.3."""
+def multiples(first: float, every: float, last: float, since: float = -math.inf) -> list[float]:
+    """first, first + every, … up to last, leaving out those well before `since`.
+
+    In decimals, so that three of 0.1 make 0.3.
+    """
     start, period = Decimal(repr(first)), Decimal(repr(every))
+    skipped = math.floor(max(since - first, 0) / every)
     count = math.floor((last - first) / every + 1e-9) + 1
-    return [min(float(start + index * period), last) for index in range(count)]
+    return [min(float(start + index * period), last) for index in range(skipped, count)]
 
 
 def build_schedule(time: TimeTable, output: OutputTable, axes: int) -> Schedule:

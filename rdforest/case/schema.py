@@ -95,7 +95,7 @@ def _parameter(value: Any) -> Any:
     known = value.keys() <= ParameterTable.model_fields.keys()
     if known and forms not in (["value"], ["steps"], ["ramps"], ["range", "every"]):
         raise Refusal(
-            f"has {' and '.join(forms) or 'no value'}",
+            f"has {' and '.join(forms) or 'nothing'}, which does not make a value",
             "Give a number, an expression, { steps = [[time, value], ...] }, "
             "{ ramps = [[time, value], ...] } or { range = [low, high], every = period }.",
         )

@@ -1,6 +1,7 @@
 """The names of a case, and turning text that uses them into formulas."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 from rdforest.case.recipe import Recipe
@@ -45,14 +46,21 @@ class Scope:
         self.used: set[str] = set()
         self.named: dict[str, Formula] = {}
         self._expanded: dict[str, Expr] = {}
+        self._literal: dict[str, Expr] = {}
         for name in self.in_order(self._needs, self._keys):
             self.named[name] = self._expand(trees[name], texts[self._keys[name]], self._keys[name])
             self._expanded[name] = self.named[name].tree
+            self._literal[name] = substitute(trees[name], self._literal)
 
     def formula(self, text: str | float, key: str, *, noise: bool = False) -> Formula:
         tree = self._parse(text, key, noise)
         self.mark_used(names_in(tree))
         return self._expand(tree, text, key)
+
+    def at_an_instant(self, text: str | float, key: str) -> Formula:
+        """For events, where t <= 3 must hold at t = 3, and not only in the steps before it."""
+        stepwise = self.formula(text, key)
+        return replace(stepwise, tree=substitute(self._parse(text, key), self._literal))
 
     def _expand(self, tree: Expr, text: object, key: str) -> Formula:
         with blame(key=key, file=self.file_of(key)):

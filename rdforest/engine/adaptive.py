@@ -39,14 +39,14 @@ class StepControl:
         # Two half steps are off by their distance from the whole step, over 2^order − 1.
         self._allowed = _LOCAL_SHARE * schedule.tolerance * (2**splitting.order - 1)
         self._proposal = 1e-3 * (schedule.times[1] - schedule.start)
-        self._pace = Pace(splitting)
+        self._pace = Pace(schedule, splitting)
         self.goal = schedule.start
         self.taken = self.rejected = self._forced = self._failures = 0
 
     def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
         shortest = max(1e-12 * (end - t), 1e-14 * max(abs(t), abs(end)))
-        self._pace.begin(end - t)
         while t < end:
+            self.goal = t
             stable = self._splitting.stable_step(state, t)
             check_count((end - t) / stable, t)
             limits = (

@@ -11,13 +11,17 @@ class Context:
     """`forcing` holds the step functions' present values, and `epoch` counts their changes.
 
     `middle` is the middle of the split step that is being taken. `run` counts the unbroken runs of
-    equal steps; nothing is remembered from one to the next.
+    equal steps; nothing is remembered from one to the next. `fineness` is the number of parts
+    into which a step was cut to estimate its error: substeps must shrink as much, or the estimate
+    would not see theirs. `warnings` has at most one on each subject.
     """
 
     def __init__(self, problem: Problem, workers: int) -> None:
         self.problem, self.workers = problem, workers
         self.forcing = problem.forcing.at(problem.schedule.start)
         self.epoch, self.run, self.middle = 0, 0, problem.schedule.start
+        self.fineness = 1
+        self.warnings: dict[str, str] = {}
         self._coordinates = problem.grid.coordinates()
 
     def enter(self, t: float) -> None:

@@ -59,6 +59,8 @@ class Events:
     def carry_out(self, event: Event, state: State, t: float) -> None:
         problem = self._context.problem
         inside = self._test(event.region, state, t) if event.region else np.array(True)
+        if not inside.any():
+            return
         # All new values come from the state before the event.
         changes = [
             (

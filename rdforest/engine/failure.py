@@ -95,6 +95,9 @@ def transport_failure(
         remedy = (
             f"No step size cures that. Smooth the carrier, or set nonnegative = false for {name}."
         )
+    elif not any(side.data for (each, _), side in problem.boundaries.items() if each == name):
+        what, why = f"transport takes {name} below zero", "even the safest step does"
+        remedy = "Check that its diffusivity and velocity are of a sensible size for the cells."
     else:
         what, why = f"the boundary takes {name} below zero", "more is drawn out than is there"
         remedy = "Keep boundary values non-negative, and use a leak for a loss through a side."

@@ -44,7 +44,7 @@ class Simulation:
             self._watch = Watch(self.stepper, splitting, self.events, State(len(names), spare))
         self._may_dip = [i for i, each in enumerate(problem.model.species) if each.if_negative]
         self.retries, self.t = splitting.retries, problem.schedule.start
-        self.warnings: list[str] = []
+        self.warnings = self._context.warnings
 
     def records(self, progress: Callable[[float], None]) -> Iterator[tuple[float, list[Array]]]:
         """Each output time, with the output's fields. These are views, valid until the next.
@@ -89,7 +89,7 @@ class Simulation:
             species, field = self._problem.model.species[index], self._state[index]
             if (lowest := field.min()) < 0 and lowest < -_NOTABLE_DIP * field.max():
                 place = self._problem.grid.place(int(field.argmin()))
-                self.warnings.append(
+                self.warnings[f"dip of {species.name}"] = (
                     f"{species.name} went below zero at t = {self.t:.6g}{place}. "
                     f"{species.if_negative}"
                 )

@@ -43,12 +43,17 @@ class Splitting:
         limits = [transport.stable_step(state, t) for transport in self.transports]
         return min(*limits, self.coupling.longest_step(state, t), math.inf)
 
-    def steps(self, state: State, start: float, end: float, count: int) -> Iterator[float]:
-        """Take equal steps, and yield the time after each. Only the last state is a whole one.
+    def steps(
+        self, state: State, start: float, end: float, count: int, parts: int
+    ) -> Iterator[float]:
+        """Take `count` equal steps, each in `parts`, and yield the time after each part.
 
+        Only the last state is a whole one.
         Strang's closing half reaction and the next step's opening half are taken as one.
         """
         self._context.run += 1
+        self._context.fineness = parts
+        count *= parts
         tau = (end - start) / count
         lead = tau / 2 if self._strang else tau
         self._react(state, start, lead)
@@ -66,8 +71,8 @@ class Splitting:
                 self._react(state, t + lead, lead)
             yield t + tau
 
-    def jump(self, state: State, start: float, end: float, count: int) -> None:
-        for _ in self.steps(state, start, end, count):
+    def jump(self, state: State, start: float, end: float, parts: int) -> None:
+        for _ in self.steps(state, start, end, 1, parts):
             pass
 
     def _react(self, state: State, t: float, span: float) -> None:

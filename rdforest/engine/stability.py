@@ -1,9 +1,10 @@
-"""Naming, before a run starts, a step that a scheme with σ < 1/2 cannot hold."""
+"""Naming, before a run starts, a step that the scheme cannot hold."""
 
 import math
 
 import numpy as np
 
+from rdforest.arrays import Value
 from rdforest.case.case import Problem
 from rdforest.case.checks import in_bands
 from rdforest.errors import InputError
@@ -14,13 +15,18 @@ from rdforest.model.model import Species
 
 def check_step(problem: Problem) -> None:
     step, sigma = problem.schedule.step, problem.scheme.sigma
+    # Transport through a carrier chooses its own substeps.
+    diffusing = [each for each in problem.model.species if each.mobile and not each.carrier]
+    values = problem.initial_values() if problem.grid.axes and diffusing else {}
+    rates = {each: _diffusion_rate(problem, each, values) for each in diffusing}
+    _check_rounding(problem, rates)
     if step is None or sigma >= 0.5:
         return
     limits = {"the reactions at the start": _reaction_limit(problem)}
-    for species in problem.model.species:
-        # Transport through a carrier chooses its own substeps.
-        if species.mobile and not species.carrier:
-            limits[f"the diffusion of {species.name}"] = _diffusion_limit(problem, species)
+    for species, rate in rates.items():
+        limits[f"the diffusion of {species.name}"] = (
+            2 / ((1 - 2 * sigma) * rate) if rate else math.inf
+        )
     cause, limit = min(limits.items(), key=lambda item: item[1])
     if step > limit * (1 + 1e-9):
         # Near the limit a decay overshoots zero, so suggest a step that keeps (1 − σ)τ|λ| < 1.
@@ -36,13 +42,24 @@ def check_step(problem: Problem) -> None:
         )
 
 
-def _diffusion_limit(problem: Problem, species: Species) -> float:
-    values, pairs = (
-        problem.initial_values(),
-        zip(problem.grid.axes, species.diffusivity, strict=False),
-    )
-    fastest = sum(4 * float(evaluate(d.tree, values).max()) / axis.spacing**2 for axis, d in pairs)
-    return 2 / ((1 - 2 * problem.scheme.sigma) * fastest) if fastest > 0 else math.inf
+def _diffusion_rate(problem: Problem, species: Species, values: dict[str, Value]) -> float:
+    pairs = zip(problem.grid.axes, species.diffusivity, strict=False)
+    return sum(4 * float(evaluate(d.tree, values).max()) / axis.spacing**2 for axis, d in pairs)
+
+
+def _check_rounding(problem: Problem, rates: dict[Species, float]) -> None:
+    """The solver's rounding errors grow with Dτ/Δ²."""
+    schedule = problem.schedule
+    interval = float(np.diff(schedule.times).max())
+    longest = min(schedule.step or schedule.max_step, interval)
+    for species, rate in rates.items():
+        if (ratio := rate * longest / 4) > (1e10 if schedule.step else 1e12):
+            raise InputError(
+                f"is so large that Dτ/Δx² is {ratio:.2g}, and rounding would spoil the result",
+                "Check its units. A far smaller value mixes the grid just as well in one step.",
+                species.diffusivity[0].key,
+                problem.file,
+            )
 
 
 def _reaction_limit(problem: Problem) -> float:

@@ -29,18 +29,18 @@ class Stepper(Protocol):
 class Pace:
     """Keeps adaptive steps short enough that no condition comes and goes unseen within one."""
 
-    def __init__(self, splitting: Splitting) -> None:
-        self._reaction, self.longest = splitting.reaction, math.inf
-
-    def begin(self, span: float) -> None:
-        self.longest = min(self.longest, span) if self.longest < math.inf else 1e-4 * span
+    def __init__(self, schedule: Schedule, splitting: Splitting) -> None:
+        interval = schedule.times[1] - schedule.start
+        self._reaction, self.longest = splitting.reaction, 1e-4 * interval
+        # Without a floor, steps would close in on a singularity for ever.
+        self._shortest = max(1e-9 * interval, 1e-13 * max(abs(schedule.start), abs(schedule.end)))
 
     def learn(self, tau: float, last_reaction: float) -> None:
         """From a step of length τ, and the length of the reaction step that ended it."""
         substeps = self._reaction.substeps
         # A reaction that depends on time takes three substeps at the least.
         pace = _SUBSTEPS_BETWEEN_TESTS * last_reaction / substeps if substeps > 3 else math.inf
-        self.longest = min(pace, 2 * tau)
+        self.longest = max(min(pace, max(2 * tau, self.longest)), self._shortest)
 
 
 class EvenSteps:
@@ -49,25 +49,23 @@ class EvenSteps:
     rejected = 0
 
     def __init__(self, schedule: Schedule, splitting: Splitting) -> None:
-        self._schedule, self._splitting, self._pace = schedule, splitting, Pace(splitting)
+        self._schedule, self._splitting, self._pace = schedule, splitting, Pace(schedule, splitting)
         self.goal, self.parts, self.taken = schedule.start, schedule.refinement, 0
 
     def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
         schedule, splitting = self._schedule, self._splitting
         paced = watched and schedule.tolerance
-        self._pace.begin(end - t)
         while t < end:
             longest = min(
                 schedule.step or schedule.max_step, splitting.coupling.longest_step(state, t)
             )
-            longest = min(longest, self._pace.longest) if paced else longest
+            self.goal = t
             check_count((end - t) / longest, t)
+            longest = min(longest, self._pace.longest) if paced else longest
             count = steps_across(end - t, longest)
             one_by_one = watched or splitting.coupling.varies
             self.goal = t + (end - t) / count if one_by_one and count > 1 else end
-            for now in splitting.steps(
-                state, t, self.goal, self.parts * (1 if one_by_one else count)
-            ):
+            for now in splitting.steps(state, t, self.goal, 1 if one_by_one else count, self.parts):
                 self.taken += splitting.reaction.substeps if schedule.tolerance else 1
                 if not one_by_one:
                     yield now

@@ -30,6 +30,8 @@ class Watch:
                 reached = next(self._stepper.steps(state, t, end, watched=True))
                 overshot = bool(self._events.due(state, reached))
             except SimulationError:
+                if self._stepper.goal <= t:
+                    raise
                 # The equations may break down just beyond the condition that guards them.
                 overshot = True
             t = self._locate(state, t, self._stepper.goal) if overshot else reached

@@ -46,6 +46,11 @@ class View:
         if not self._all or not result.sizes["time"] or result["time"].dtype.kind not in "fiu":
             raise InputError("holds no records of a run", "Give a result of `rdforest run`.")
         for name in (name for name in choices.species if name not in self._all):
+            if name in result.data_vars:
+                raise InputError(
+                    f"'{name}' is the same in all cells, so it has no profile or map",
+                    f"Read it in Python, as result['{name}'].",
+                )
             raise InputError(f"has no species '{name}'", suggest(name, self._all, "species"))
         self.species = (
             list(dict.fromkeys(choices.species))

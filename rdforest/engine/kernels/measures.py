@@ -15,10 +15,13 @@ def largest(values: Array) -> float:
     return float(np.int64(bits).view(np.float64))
 
 
-@kernel("b1(f8[::1], f8[::1])")
-def dominates(k: Array, a: Array) -> bool:
-    """Whether the Péclet number |V|Δ/D is at most 2 on every face."""
+@kernel("b1(f8[::1], f8[::1], f8)")
+def dominates(k: Array, a: Array, extra: float) -> bool:
+    """Whether the Péclet number is under 2 on every face, by more than rounding can undo.
+
+    `extra` is added to the size of every a but those of closed faces.
+    """
     enough = True
     for i in range(len(k)):
-        enough &= abs(a[i]) <= k[i]
+        enough &= (abs(a[i]) + extra <= (1.0 - 1e-6) * k[i]) | ((a[i] == 0.0) & (k[i] == 0.0))
     return enough

@@ -34,7 +34,9 @@ class Diffusion:
     def stable_step(self, state: State, t: float) -> float:
         if self._sigma >= 0.5:
             return math.inf
-        return self._limit(self._faces(state, t, 0.0, self._sigma, central=False), self._sigma)
+        return self._limit(
+            self._faces(state, t, 0.0, self._sigma, central=False), self._sigma, False
+        )
 
     def advance(self, state: State, t: float, tau: float, central: bool, depth: int = 0) -> bool:
         """Advance the species in the state. True if the step had to be redone."""
@@ -42,7 +44,8 @@ class Diffusion:
         missed = self._half and self._half.missed(state[self._own], state.spare, t, tau, sound)
         if self._half and self._half.extrapolated and (missed or not sound):
             return self.advance(state, t, tau, central, depth)
-        if missed and depth < _MOST_HALVINGS:
+        # Under a tolerance, halving here would hide the error from the step control.
+        if missed and self._problem.schedule.step and depth < _MOST_HALVINGS:
             for start in (t, t + tau / 2):
                 self.advance(state, start, tau / 2, central, depth + 1)
             return True
@@ -56,8 +59,11 @@ class Diffusion:
         # A step keeps a field non-negative if its explicit part empties no cell: (1−σ)τ·rate < 1.
         # So take substeps that short or, if they would be too many, raise σ to make up the rest.
         faces = self._faces(state, t, tau, self._sigma, central=central)
-        rate = 1.1 * max(axis.rates(each)[0] for axis, each in zip(self._axes, faces, strict=False))
-        count = min(max(2, math.ceil((1 - self._sigma) * tau * rate)), _MOST_SUBSTEPS)
+        rate = 1.1 * max(
+            axis.rates(each, central)[0] for axis, each in zip(self._axes, faces, strict=False)
+        )
+        needed = (1 - self._sigma) * tau * rate * self._context.fineness
+        count = min(max(2, math.ceil(needed)), _MOST_SUBSTEPS)
         short = tau / count
         sigma = max(self._sigma, 1 - 1 / (short * rate)) if rate else self._sigma
         for now in (t + index * short for index in range(count)):
@@ -83,7 +89,9 @@ class Diffusion:
             midway = state.replacing(self._own, half) if sigma == 0.5 else state
         faces = self._faces(midway, t, tau, sigma, central=central, safe=safe)
         unsound = self._solve(faces, old, state.spare, tau, sigma, least)
-        return not unsound and (sigma >= 0.5 or tau <= self._limit(faces, sigma) * (1 + 1e-8))
+        return not unsound and (
+            sigma >= 0.5 or tau <= self._limit(faces, sigma, central) * (1 + 1e-8)
+        )
 
     def _faces(
         self, state: State, t: float, tau: float, sigma: float, *, central: bool, safe: bool = False
@@ -98,10 +106,14 @@ class Diffusion:
             return self._offsets.shifted(faces, state, t, tau, self._context.middle)
         if safe and central:
             # The wind may have outgrown diffusion since the step began.
-            return [each._replace(k=np.maximum(each.k, np.abs(each.a))) for each in faces]
+            return [
+                each._replace(k=np.maximum(each.k, 1.000001 * np.abs(each.a))) for each in faces
+            ]
         return faces
 
-    def _limit(self, faces: list[Faces], sigma: float) -> float:
+    def _limit(self, faces: list[Faces], sigma: float, central: bool) -> float:
         """The longest step that amplifies no wave: (1 − 2σ)τ|λ| ≤ 2 for every eigenvalue λ."""
-        bound = sum(axis.rates(each)[1] for axis, each in zip(self._axes, faces, strict=False))
+        bound = sum(
+            axis.rates(each, central)[1] for axis, each in zip(self._axes, faces, strict=False)
+        )
         return 2 / ((1 - 2 * sigma) * bound) if bound else math.inf

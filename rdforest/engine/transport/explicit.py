@@ -5,6 +5,8 @@ It serves the wind where diffusion is too weak to resolve it, and all transport 
 
 import math
 
+import numpy as np
+
 from rdforest.arrays import Array
 from rdforest.engine.codegen.faces import cell_value
 from rdforest.engine.context import Context
@@ -30,6 +32,7 @@ class Explicit:
         self._first = aligned_zeros(*shape)
         self._scratch = aligned_zeros(context.workers, 5, (shape[1] + 11) // 8 * 8)
         self._carrier = self._slope = None
+        self._crowding: list[float] = []
         if carrier := species.carrier:
             self._carrier = Field(context, [carrier], cell_value, AT_CELLS, own)
             if (slope := derivative(carrier.tree, species.name)) is not ZERO:
@@ -65,9 +68,12 @@ class Explicit:
     ) -> tuple[float, bool]:
         """Step into the spare field. Returns the step's length, and whether it is sound."""
         old, first, needed = state[self._own], state.replacing(self._own, self._first), 1 / longest
+        if "t" in self._species.reads:
+            # A wind may be calm at both ends of a step and blow in between.
+            needed = max(needed, self._flow(state, t + left / 2, limited)[2])
         while True:
             carrier, faces, rate = self._flow(state, t, limited)
-            count = left * max(rate, needed)
+            count = left * max(rate * self._context.fineness, needed)
             if count > _MOST_SUBSTEPS:
                 raise too_fast(self._context.problem, self._species, t, count)
             step = left / max(1, math.ceil(count))
@@ -93,23 +99,43 @@ class Explicit:
             wind = axis.advective(state, carrier, t) if limited else None
             if self._carrier:
                 each = axis.diffusive(state, t, [(t, 1.0)], central=not limited)
-                rate += axis.rates(each)[1] / 1.5
+                rate += axis.rates(each, not limited)[1] / 1.5
                 wind = Faces(each.k, wind.a, each.ends + wind.ends) if wind else each
             assert wind
             faces.append(wind)
             rate += axis.courant_rate(state, t, fresh=True) / _COURANT
         if self._slope:
             self._slope.update(state, t)
-            return carrier, faces, rate * self._slope.largest
-        return carrier, faces, 0.0 if self._carrier else rate
+        rate *= self._slope.largest if self._slope else float(not self._carrier)
+        self._crowding = [axis.crowding.drift(state, t) for axis in self._axes]
+        return carrier, faces, rate + 2 * sum(self._crowding) / _COURANT
 
     def _stage(
         self, base: Array, state: State, carrier: Array, faces: list[Faces], new: Array,
         step: float, keep: float, limited: bool,
     ) -> int:  # fmt: skip
+        old, least, diffusing = state[self._own], self._species.least, self._carrier is not None
+        if limited and any(self._crowding):
+            # Rusanov's flux is that of two equal and opposite winds.
+            for sign in (0.5, -0.5):
+                winds = [
+                    each._replace(
+                        a=np.full_like(each.a[:1], sign * drift), ends=np.zeros_like(each.ends)
+                    )
+                    for each, drift in zip(faces, self._crowding, strict=True)
+                ]
+                self._call(
+                    (old, old, state[self._own], new), winds, (step, 0.0, True, False, least)
+                )
+                old = new
+        return self._call((base, old, carrier, new), faces, (step, keep, limited, diffusing, least))
+
+    def _call(
+        self,
+        fields: tuple[Array, ...],
+        faces: list[Faces],
+        how: tuple[float, float, bool, bool, float],
+    ) -> int:
         along = [(*each, axis.axis.periodic) for each, axis in zip(faces, self._axes, strict=True)]
-        return stage(
-            min(self._context.workers, len(new)), base, state[self._own], carrier, new,
-            along[0], along[-1], len(along) == 2, self._scratch,
-            step, keep, limited, self._carrier is not None, self._species.least,
-        )  # fmt: skip
+        workers = min(self._context.workers, len(self._first))
+        return stage(workers, *fields, along[0], along[-1], len(along) == 2, self._scratch, *how)

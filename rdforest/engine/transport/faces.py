@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.engine.codegen.faces import conductance, drift
+from rdforest.engine.codegen.faces import conductance, drift, fitted_conductance
 from rdforest.engine.context import Context
 from rdforest.engine.failure import formula_failure
 from rdforest.engine.kernels.layout import LOSS, X_FACES, Y_FACES
 from rdforest.engine.state import State
+from rdforest.engine.transport.crowding import Crowding
 from rdforest.engine.transport.fields import Field
 from rdforest.engine.transport.sides import Samples, Sides
 from rdforest.model.evaluate import evaluate
@@ -55,7 +56,16 @@ class Coefficients:
             self._a = Field(
                 context, [species.velocity[index], *species.attraction], drift, where, own
             )
-        self._fields = [field for field in (self._k, self._a) if field]
+        # The conductance to use when the wind is in the same solve.
+        self._joint = self._k
+        if species.attraction and species.diffuses:
+            self._joint = Field(
+                context, [self._diffusivity, *species.attraction], fitted_conductance, where, own
+            )
+        self.crowding = Crowding(context, own, index, where)
+        self._fields = [
+            each for each in (self._k, self._joint, self._a, *self.crowding.fields) if each
+        ]
         self._calm = (
             np.zeros_like(self._k.values)
             if self._k
@@ -81,7 +91,7 @@ class Coefficients:
             return self._known[key]
         a = self._drift(state, t) if central or self.sides.leaks else self._calm
         ends = self.sides.diffusive(state, t, samples, self._outward, central=central)
-        faces = Faces(self._conductance(state, t), a if central else self._calm, ends)
+        faces = Faces(self._conductance(state, t, central), a if central else self._calm, ends)
         if self._steady:
             self._known = {key: faces}
         return faces
@@ -114,29 +124,32 @@ class Coefficients:
         """Whether diffusion is strong enough for central differences to make no new extremes."""
         from rdforest.engine.kernels.measures import dominates
 
-        assert self._k
-        a = self._drift(state, t)
-        if (
-            self._index == 0
-            and self._k.living
-            and not dominates(self._k.first_rows(state, t)[0], a[0])
-        ):
+        assert self._joint
+        a, extra = self._drift(state, t), self.crowding.drift(state, t)
+        sampled = self._index == 0 and self._joint.living
+        if sampled and not dominates(self._joint.first_rows(state, t)[0], a[0], extra):
             return False
-        return dominates(self._conductance(state, t).ravel(), a.ravel())
+        return dominates(self._conductance(state, t, True).ravel(), a.ravel(), extra)
 
-    def rates(self, faces: Faces) -> tuple[float, float]:
+    def resolves_attraction(self, state: State, t: float) -> bool:
+        """Whether χΔgoal/D is under 2, where x·coth(x) is 1.31, on every face that has a D."""
+        plain, fitted = (self._conductance(state, t, joint) for joint in (False, True))
+        return bool((np.abs(fitted - plain) <= 0.32 * plain).all())
+
+    def rates(self, faces: Faces, central: bool) -> tuple[float, float]:
         """Bounds on the rate at which a cell empties, and on the operator's eigenvalues."""
-        inner = self._k.largest if self._k else float(faces.k.max())
-        inner += self._a.largest if self._a and faces.a is not self._calm else 0.0
+        k = self._joint if central else self._k
+        inner = k.largest if k else float(faces.k.max())
+        inner += self._a.largest if self._a and central else 0.0
         losses = faces.ends[LOSS : LOSS + 2].max(axis=1)
         loss = float(losses.sum() if self.axis.cells == 1 else losses.max())
         return max(2 * inner, inner + loss), max(4 * inner, 2 * inner + loss)
 
-    def _conductance(self, state: State, t: float) -> Array:
-        if self._k:
-            if self._k.update(state, t):
-                self._close(self._k.values)
-            return self._k.values
+    def _conductance(self, state: State, t: float, joint: bool) -> Array:
+        if k := self._joint if joint else self._k:
+            if k.update(state, t):
+                self._close(k.values)
+            return k.values
         values = self._context.values(t)
         diffusivity = evaluate(self._diffusivity.tree, values)
         if not 0 <= diffusivity < np.inf:

@@ -38,7 +38,7 @@ class Halfway:
         """Whether the guess was too far from the step's middle, for the largest density."""
         review(self._context.workers, old.ravel(), self.field.ravel(), new.ravel(), self._report)
         apart, size = np.max(self._report[:, :2], axis=0).tolist()
-        miss = float(apart / max(size, TINY))
+        miss = float(apart / max(size, TINY)) * self._context.fineness**2
         if sound and miss < _TRUSTED_MISS:
             self._known = (self._context.run, t + tau, tau)
         elif self.extrapolated and (miss > _MOST_MISS or not sound):

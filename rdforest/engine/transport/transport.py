@@ -11,6 +11,7 @@ from rdforest.engine.transport.faces import Coefficients
 # Up to this Courant number, a central step at σ = 1/2 keeps a pulse's shape.
 _CENTRAL_COURANT = 1.0
 _MOST_SUBSTEPS = 1e8
+_MOST_FITTED_SUBSTEPS = 16
 
 
 class Transport:
@@ -21,7 +22,8 @@ class Transport:
     """
 
     def __init__(self, context: Context, own: int) -> None:
-        self._problem = context.problem
+        self._context, self._problem = context, context.problem
+        self._unresolved = 0
         self.species = species = context.problem.model.species[own]
         self._axes = [Coefficients(context, own, i) for i in range(len(context.problem.grid.axes))]
         self._diffusion = self._explicit = None
@@ -50,16 +52,40 @@ class Transport:
         if not diffusion:
             return explicit.advance(state, t, tau, limited=not (resolved and self.species.carrier))
         if not resolved:
+            self._check_attraction(state, middle)
             redone = explicit.advance(state, t, tau / 2, limited=True)
             redone |= diffusion.advance(state, t, tau, central=False)
             return explicit.advance(state, middle, tau / 2, limited=True) | redone
-        courant = tau * max(axis.courant_rate(state, middle, fresh=True) for axis in self._axes)
+        courant = tau * max(
+            axis.courant_rate(state, middle, fresh=True) + 2 * axis.crowding.drift(state, middle)
+            for axis in self._axes
+        )
         if courant > _MOST_SUBSTEPS:
             raise too_fast(self._problem, self.species, t, courant)
-        count, redone = max(1, math.ceil(courant / _CENTRAL_COURANT - 1e-9)), False
+        count, redone = (
+            max(1, math.ceil(courant * self._context.fineness / _CENTRAL_COURANT - 1e-9)),
+            False,
+        )
+        if self.species.attraction:
+            # The edge of a patch has a velocity of order 1/Δ, but no pulse that travels at it.
+            count = min(count, _MOST_FITTED_SUBSTEPS)
         for index in range(count):
             redone |= diffusion.advance(state, t + index * tau / count, tau / count, central=True)
         return redone
+
+    def _check_attraction(self, state: State, t: float) -> None:
+        """Now and then, since it costs as much as a step."""
+        species, self._unresolved = self.species, self._unresolved + 1
+        # A diffusivity that vanishes with the density resolves nothing at its own sharp front.
+        plain = all(species.name not in each.variables for each in species.diffusivity)
+        due = species.attraction and species.diffuses and plain and self._unresolved % 50 == 1
+        if due and not all(axis.resolves_attraction(state, t) for axis in self._axes):
+            self._context.warnings.setdefault(
+                f"attraction of {species.name}",
+                f"At t = {t:.6g} the attraction of {species.name} changes too sharply for the "
+                "grid, so the densities where it gathers are not reliable. Smooth the goal or use "
+                "more cells, until strength × (its change across a cell) is under the diffusivity.",
+            )
 
     def _forget(self) -> None:
         for axis in self._axes:
