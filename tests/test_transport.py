@@ -427,3 +427,16 @@ def test_a_peclet_number_of_two(wind):
     ).w
     assert field.min() >= 0
     assert (field[-1] * field.x).sum() / field[-1].sum() == pytest.approx(11, abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:Many steps were redone")
+@pytest.mark.parametrize("side", ["left", "right", "bottom", "top"])
+def test_an_influx_reaches_an_empty_plane(side):
+    case = one_species(
+        0,
+        {"end": 0.1, "step": 0.01},
+        diffusivity="0.01*w",
+        grid=grid(70, 70),
+        boundary={side: {"influx": 1}},
+    )
+    assert final(rdforest.run(case)).mean() == pytest.approx(0.1, rel=1e-12)

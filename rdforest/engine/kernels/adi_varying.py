@@ -3,7 +3,7 @@
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.lanes import get
-from rdforest.engine.kernels.layout import LANES, LOSS
+from rdforest.engine.kernels.layout import GAIN, LANES, LOSS
 from rdforest.engine.kernels.tasks import task
 from rdforest.engine.kernels.tiles import add_sides, gather, portion, scatter, transpose
 from rdforest.engine.kernels.tridiagonal import relax
@@ -26,6 +26,18 @@ def _explicit_row(
 
 
 @helper
+def _empty(rows: Array) -> bool:
+    """Ahead of a sharp front lines hold nothing, and unless a side feeds them need no solve."""
+    for j in range(len(rows)):
+        row, occupied = rows[j], False
+        for i in range(len(row)):
+            occupied |= row[i] != 0.0
+        if occupied:
+            return False
+    return True
+
+
+@helper
 def _relax_tile(tile: Array, n: int, implicit: float, step: float, periodic: bool) -> None:
     w, ends, c, g, z, k, a = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6]
     low, high = get(ends, LOSS), get(ends, LOSS + 1)
@@ -42,10 +54,12 @@ def sweep_rows(
         count = min(LANES, ny - first)
         for j in range(first, first + count):
             _explicit_row(old, new[j], j, ky, ay, y_ends, (1.0 - sigma) * tau)
+        gather(x_ends, first, count, tile[1])
+        if _empty(tile[1][GAIN : GAIN + 2]) and _empty(new[first : first + count]):
+            continue
         transpose(new[first:], tile[0], count, nx)
         transpose(kx[first:], tile[5], count, nx + 1)
         transpose(ax[first:], tile[6], count, nx + 1)
-        gather(x_ends, first, count, tile[1])
         _relax_tile(tile, nx, sigma * tau, tau, periodic)
         transpose(tile[0], new[first:], nx, count)
     return 0
@@ -59,8 +73,12 @@ def sweep_columns(
     (ny, nx), tile, unsound = new.shape, tiles[worker], 0
     for first in portion(nx, worker, workers):
         count = min(LANES, nx - first)
-        for source, slot in ((new, 0), (y_ends, 1), (ky, 5), (ay, 6)):
-            gather(source, first, count, tile[slot])
+        gather(new, first, count, tile[0])
+        gather(y_ends, first, count, tile[1])
+        if _empty(tile[1][GAIN : GAIN + 2]) and _empty(tile[0][:ny]):
+            continue
+        gather(ky, first, count, tile[5])
+        gather(ay, first, count, tile[6])
         _relax_tile(tile, ny, step, step, periodic)
         unsound += scatter(tile[0], new, first, count, least)
     return unsound
