@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.load import CaseSource, load_case
+from rdforest.engine.stability import check_step
 from rdforest.errors import InputError, RdforestWarning, SimulationError
 from rdforest.output.files import check_target
 from rdforest.output.memory import MemoryWriter
@@ -37,6 +38,8 @@ class Run:
     """Making one compiles the case. Its counts and times are valid also after a failure."""
 
     def __init__(self, case: Case, threads: int | None) -> None:
+        # Before the import, which may take seconds to compile.
+        check_step(case._problem)
         began = time.perf_counter()
         from rdforest.engine.simulation import Simulation
 

@@ -14,7 +14,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.case.load import CaseSource, load_case
 from rdforest.case.memory import require_memory, working_bytes
-from rdforest.engine.simulation import Simulation
+from rdforest.engine.stability import check_step
 from rdforest.errors import InputError, blame
 from rdforest.grid.grid import Grid
 from rdforest.model.operations import NOISE
@@ -57,6 +57,7 @@ def converge(
                 "Start from fewer cells.",
                 "grid",
             )
+    check_step(problem)
     progress("the case as it stands")
     base = _sample(problem, problem.grid, threads)
     differences = []
@@ -95,6 +96,8 @@ def _in_space(problem: Problem, factor: int) -> Problem:
 
 def _sample(problem: Problem, grid: Grid, threads: int | None) -> dict[float, Array]:
     """The species on the given grid, at a few output times and, under infinity, at the end."""
+    from rdforest.engine.simulation import Simulation
+
     times = problem.schedule.times
     wanted = {times[round(i)] for i in np.linspace(0, len(times) - 1, _RECORDS_COMPARED + 1)[1:-1]}
     simulation, count, samples = Simulation(problem, threads), len(problem.model.species), {}

@@ -9,7 +9,6 @@ from rdforest.case.case import Problem
 from rdforest.engine.context import Context
 from rdforest.engine.events import Events
 from rdforest.engine.splitting import Splitting
-from rdforest.engine.stability import check_step
 from rdforest.engine.state import Spare, State
 from rdforest.engine.stepping import EvenSteps, Stepper
 from rdforest.engine.stops import stops
@@ -25,7 +24,6 @@ class Simulation:
     """Making one compiles what the problem needs. `records` then runs it, once."""
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
-        check_step(problem)
         self._problem, names = problem, problem.model.names
         self.workers = count_workers(threads, problem.grid.size)
         self._context = Context(problem, self.workers)
