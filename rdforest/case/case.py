@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 
 from rdforest.arrays import Array, Value
 from rdforest.case.schedule import Schedule
+from rdforest.case.streams import stream
 from rdforest.grid.boundary import Boundary
 from rdforest.grid.grid import Grid
 from rdforest.model.evaluate import evaluate
@@ -65,8 +65,7 @@ class Problem:
         """The coordinates and every species at the start, each no larger than it has to be."""
         values = self.values_at(self.schedule.start)
         for name, formula in self.initial.items():
-            # A stream per species, so that noise added to one leaves the others as they were.
-            generator = np.random.default_rng([self.seed, crc32(name.encode())])
+            generator = stream(self.seed, name)
             values[name] = evaluate(formula.tree, values, partial(self._draw, generator))
         return values
 

@@ -1,11 +1,10 @@
 """Parameters given as a table in time, or drawn afresh each period."""
 
-from zlib import crc32
-
 import numpy as np
 
 from rdforest.case.schedule import Schedule, multiples
 from rdforest.case.schema import ParameterTable
+from rdforest.case.streams import stream
 from rdforest.errors import InputError
 from rdforest.model.forcing import MAX_JUMPS, Forcing
 from rdforest.model.tree import Expr
@@ -21,8 +20,7 @@ def varying(
         if (schedule.end - schedule.start) / entry.every > MAX_JUMPS:
             raise InputError(f"would be drawn over {MAX_JUMPS:,} times", "Give a longer 'every'.")
         times = np.array(multiples(schedule.start, entry.every, schedule.end))
-        # A stream per parameter, so that a longer run or another parameter changes no draw.
-        generator = np.random.default_rng([seed, crc32(name.encode())])
+        generator = stream(seed, name)
         return forcing.steps(times, generator.uniform(entry.range[0], entry.range[1], len(times)))
     times, values = np.array(entry.steps or entry.ramps).T
     _check_bounds(entry, values.tolist())

@@ -12,6 +12,8 @@ from rdforest.errors import SimulationError
 from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Formula, Species
 
+_MOST_SUBSTEPS = 1e8
+
 
 def failure(
     problem: Problem, what: str, t: float, cell: int, why: str, remedy: str, key: str
@@ -122,10 +124,12 @@ def formula_failure(
     )
 
 
-def too_fast(problem: Problem, species: Species, t: float, substeps: float) -> SimulationError:
-    return SimulationError(
-        f"{species.name} moves so fast at t = {t:.8g} that a step needs {substeps:.2g} substeps",
-        "Check the units of its velocity, attraction and carrier, or use wider cells.",
-        f"equations.{species.name}",
-        problem.file,
-    )
+def check_substeps(problem: Problem, species: Species, t: float, substeps: float) -> None:
+    if substeps > _MOST_SUBSTEPS:
+        raise SimulationError(
+            f"{species.name} moves so fast at t = {t:.8g} "
+            f"that a step needs {substeps:.2g} substeps",
+            "Check the units of its velocity, attraction and carrier, or use wider cells.",
+            f"equations.{species.name}",
+            problem.file,
+        )

@@ -17,7 +17,9 @@ def check_step(problem: Problem) -> None:
     step, sigma = problem.schedule.step, problem.scheme.sigma
     # Transport through a carrier chooses its own substeps.
     diffusing = [each for each in problem.model.species if each.mobile and not each.carrier]
-    values = problem.initial_values() if problem.grid.axes and diffusing else {}
+    # The initial fields take time on a large grid, and most diffusivities do not read them.
+    living = any(not each.reads.isdisjoint(problem.model.names) for each in diffusing)
+    values = problem.initial_values() if living else problem.values_at(problem.schedule.start)
     rates = {each: _diffusion_rate(problem, each, values) for each in diffusing}
     _check_rounding(problem, rates)
     if step is None or sigma >= 0.5:

@@ -28,6 +28,10 @@ class Axis:
         """The values, shaped to broadcast along this axis of a field."""
         return values.reshape((1, -1) if self.name == "x" else (-1, 1))
 
+    def first(self, field: Array) -> Array:
+        """A view of the field with this axis first."""
+        return field.T if self.name == "x" else field
+
 
 @dataclass(frozen=True)
 class Grid:

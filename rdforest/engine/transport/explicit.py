@@ -10,7 +10,7 @@ import numpy as np
 from rdforest.arrays import Array
 from rdforest.engine.codegen.faces import cell_value
 from rdforest.engine.context import Context
-from rdforest.engine.failure import too_fast, transport_failure
+from rdforest.engine.failure import check_substeps, transport_failure
 from rdforest.engine.kernels.explicit import stage
 from rdforest.engine.kernels.layout import AT_CELLS
 from rdforest.engine.state import State, aligned_zeros
@@ -20,7 +20,6 @@ from rdforest.model.derivative import ZERO, derivative
 
 # A limited face value is at most twice its cell's, or three times beside an inflow.
 _COURANT = 1 / 3
-_MOST_SUBSTEPS = 1e8
 _MOST_HALVINGS = 8
 
 
@@ -74,8 +73,7 @@ class Explicit:
         while True:
             carrier, faces, rate = self._flow(state, t, limited)
             count = left * max(rate * self._context.fineness, needed)
-            if count > _MOST_SUBSTEPS:
-                raise too_fast(self._context.problem, self._species, t, count)
+            check_substeps(self._context.problem, self._species, t, count)
             step = left / max(1, math.ceil(count))
             if self._stage(old, state, carrier, faces, self._first, step, 0.0, limited):
                 state.spare[...] = self._first
@@ -103,7 +101,7 @@ class Explicit:
                 wind = Faces(each.k, wind.a, each.ends + wind.ends) if wind else each
             assert wind
             faces.append(wind)
-            rate += axis.courant_rate(state, t, fresh=True) / _COURANT
+            rate += axis.courant_rate / _COURANT
         if self._slope:
             self._slope.update(state, t)
         rate *= self._slope.largest if self._slope else float(not self._carrier)

@@ -114,10 +114,9 @@ class Coefficients:
             a = a[self._index : self._index + 1]
         return Faces(self._calm, a, self.sides.advective(carrier, t, self._outward))
 
-    def courant_rate(self, state: State, t: float, *, fresh: bool = False) -> float:
-        """The greatest |V|/Δ. If `fresh`, the coefficients have just been taken at this time."""
-        if not fresh:
-            self._drift(state, t)
+    @property
+    def courant_rate(self) -> float:
+        """The greatest |V|/Δ, of the wind as it was last taken."""
         return max(2 * self._a.largest, self._side_rate) if self._a else 0.0
 
     def resolves_wind(self, state: State, t: float) -> bool:
@@ -160,7 +159,7 @@ class Coefficients:
         if not self._a:
             return self._calm
         if self._a.update(state, t) and not self.axis.periodic:
-            a = self._lines(self._a.values)
+            a = self.axis.first(self._a.values)
             low, high = (2 * a[1] - a[2], 2 * a[-2] - a[-3]) if len(a) > 3 else (a[0], a[-1])
             self._outward = 2 * self.axis.spacing * np.array([-low, high])
             self._side_rate = float(np.abs(self._outward).max()) / self.axis.spacing
@@ -169,9 +168,6 @@ class Coefficients:
 
     def _close(self, values: Array) -> Array:
         if not self.axis.periodic:
-            lines = self._lines(values)
+            lines = self.axis.first(values)
             lines[0] = lines[-1] = 0.0
         return values
-
-    def _lines(self, values: Array) -> Array:
-        return values if self._index else values.T

@@ -56,8 +56,7 @@ class Field:
 
     def first_rows(self, state: State, t: float) -> Array:
         """A sample of the values, for a fraction of the cost."""
-        if self.living or self.timed:
-            self._compute(state, t, 1)
+        self._compute(state, t, 1)
         return self.values[:1]
 
     @property

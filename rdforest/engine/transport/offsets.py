@@ -59,7 +59,7 @@ class Offsets:
             "t": t,
         }
         for i, each in enumerate(problem.model.species):
-            values[each.name] = on_side(state[i] if index else state[i].T, end, each.least)
+            values[each.name] = on_side(problem.grid.axes[index].first(state[i]), end, each.least)
         values[self._species.name] = evaluate(value.tree, values)
         rate, slope = (
             evaluate(tree, values) for tree in (self._species.reaction.tree, self._slope)

@@ -70,7 +70,7 @@ class Sides:
         """The wind's own flux through open and Dirichlet sides, for the limited scheme."""
         if not self._sides:
             return self._none
-        ends, lines = self._none.copy(), self._lines(carrier)
+        ends, lines = self._none.copy(), self._axis.first(carrier)
         for end, side in self._sides.items():
             if side.kind not in ("open", "value"):
                 continue
@@ -79,10 +79,6 @@ class Sides:
             ends[GAIN + end] = -outward[end] / self._axis.spacing * face
             ends[GHOST + end] = np.where(outward[end] < 0, 2 * (face - edge), 0.0)
         return ends
-
-    def _lines(self, field: Array) -> Array:
-        """The field with this axis first."""
-        return field if self._index else field.T
 
     def _data(self, end: int, t: float) -> Array:
         side = self._sides[end]
@@ -98,7 +94,7 @@ class Sides:
         centre = axis.end - axis.spacing / 2 if end else axis.start + axis.spacing / 2
         values = self._places[end] | {axis.name: centre, "t": t}
         values |= {
-            name: self._lines(state[i])[-end]
+            name: self._axis.first(state[i])[-end]
             for i, name in enumerate(self._context.problem.model.names)
         }
         if not species.carrier:

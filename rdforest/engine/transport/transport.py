@@ -3,14 +3,13 @@
 import math
 
 from rdforest.engine.context import Context
-from rdforest.engine.failure import too_fast
+from rdforest.engine.failure import check_substeps
 from rdforest.engine.state import State
 from rdforest.engine.transport.diffusion import Diffusion
 from rdforest.engine.transport.faces import Coefficients
 
 # Up to this Courant number, a central step at σ = 1/2 keeps a pulse's shape.
 _CENTRAL_COURANT = 1.0
-_MOST_SUBSTEPS = 1e8
 _MOST_FITTED_SUBSTEPS = 16
 
 
@@ -57,18 +56,14 @@ class Transport:
             redone |= diffusion.advance(state, t, tau, central=False)
             return explicit.advance(state, middle, tau / 2, limited=True) | redone
         courant = tau * max(
-            axis.courant_rate(state, middle, fresh=True) + 2 * axis.crowding.drift(state, middle)
-            for axis in self._axes
+            axis.courant_rate + 2 * axis.crowding.drift(state, middle) for axis in self._axes
         )
-        if courant > _MOST_SUBSTEPS:
-            raise too_fast(self._problem, self.species, t, courant)
-        count, redone = (
-            max(1, math.ceil(courant * self._context.fineness / _CENTRAL_COURANT - 1e-9)),
-            False,
-        )
+        check_substeps(self._problem, self.species, t, courant)
+        count = max(1, math.ceil(courant * self._context.fineness / _CENTRAL_COURANT - 1e-9))
         if self.species.attraction:
             # The edge of a patch has a velocity of order 1/Δ, but no pulse that travels at it.
             count = min(count, _MOST_FITTED_SUBSTEPS)
+        redone = False
         for index in range(count):
             redone |= diffusion.advance(state, t + index * tau / count, tau / count, central=True)
         return redone
