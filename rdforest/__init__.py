@@ -11,6 +11,11 @@ from rdforest.version import __version__
 
 if TYPE_CHECKING:
     from rdforest.analysis.convergence import converge
+    from rdforest.analysis.fronts.front import front
+    from rdforest.analysis.spatial.critical import critical_size
+    from rdforest.analysis.spatial.dispersion import dispersion
+    from rdforest.analysis.uniform.states import equilibria
+    from rdforest.analysis.waves.varied import wave
     from rdforest.case.case import Case
     from rdforest.case.load import load_case
     from rdforest.plots.figure import animate, plot
@@ -18,7 +23,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
-    "__version__", "animate", "converge", "load_case", "plot", "run",
+    "__version__", "animate", "converge", "critical_size", "dispersion", "equilibria", "front",
+    "load_case", "plot", "run", "wave",
 ]  # fmt: skip
 
 _HOMES = {
@@ -27,6 +33,11 @@ _HOMES = {
     "animate": "plots.figure",
     "plot": "plots.figure",
     "converge": "analysis.convergence",
+    "equilibria": "analysis.uniform.states",
+    "dispersion": "analysis.spatial.dispersion",
+    "critical_size": "analysis.spatial.critical",
+    "wave": "analysis.waves.varied",
+    "front": "analysis.fronts.front",
     "run": "runner",
 }
 

@@ -4,7 +4,19 @@ import gc
 
 import typer
 
-from rdforest.cli import check, converge, listing, new, plot, run
+from rdforest.cli import (
+    check,
+    converge,
+    critical_size,
+    dispersion,
+    equilibria,
+    front,
+    listing,
+    new,
+    plot,
+    run,
+    wave,
+)
 from rdforest.cli.common import reported
 from rdforest.version import __version__
 
@@ -38,6 +50,11 @@ app.command("list")(reported(listing.list_shipped))
 app.command("new")(reported(new.new))
 app.command("check")(reported(check.check))
 app.command("converge")(reported(converge.converge))
+app.command("equilibria")(reported(equilibria.equilibria))
+app.command("dispersion")(reported(dispersion.dispersion))
+app.command("wave")(reported(wave.wave))
+app.command("front")(reported(front.front))
+app.command("critical-size")(reported(critical_size.critical_size))
 
 
 def main() -> None:

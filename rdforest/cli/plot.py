@@ -17,7 +17,7 @@ _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".gif")
 
 def plot(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A netCDF file from `rdforest run`.")
+        Path, typer.Argument(metavar="FILE", help="A netCDF file that rdforest wrote.")
     ],
     output: Annotated[
         Path | None,
@@ -78,13 +78,14 @@ def draw(file: Path, output: Path | None, choices: "Choices", overwrite: bool) -
             file=str(output),
         )
     with waiting("Drawing"), open_result(file) as result, blame(file=str(file)):
-        view = View(result, choices)
-        suffixes = (".png", ".gif") if len(view.axes) == 2 and len(view.times) > 1 else (".png",)
+        view = None if "analysis" in result.attrs else View(result, choices)
+        moving = view and len(view.axes) == 2 and len(view.times) > 1
+        suffixes = (".png", ".gif") if moving else (".png",)
         first = file if overwrite else free_name(file.with_suffix(""), *suffixes)
         paths = [output] if output else [first.with_suffix(suffix) for suffix in suffixes]
         for path in paths:
             check_target(path, overwrite and path.resolve() != file.resolve())
         for path in paths:
-            save(view, path, overwrite)
+            save(result, choices, path, overwrite)
     names = [str(path) for path in paths]
     return Report({"figures": names}, [f"Drew {' and '.join(names)}."])

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 
 @contextmanager
@@ -17,9 +17,20 @@ def waiting(message: str) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def time_bar(start: float, end: float) -> Iterator[Callable[[float], None]]:
+def time_bar(start: float, end: float) -> AbstractContextManager[Callable[[float], None]]:
     """Gives a function to call with the model's time."""
+    return _bar(start, end, lambda t: f"t = {t:<8.4g}")
+
+
+def share_bar(message: str) -> AbstractContextManager[Callable[[float], None]]:
+    """Gives a function to call with the share of the work that is done."""
+    return _bar(0, 1, lambda share: message)
+
+
+@contextmanager
+def _bar(
+    start: float, end: float, describe: Callable[[float], str]
+) -> Iterator[Callable[[float], None]]:
     if not sys.stderr.isatty():
         yield lambda t: None
         return
@@ -27,7 +38,7 @@ def time_bar(start: float, end: float) -> Iterator[Callable[[float], None]]:
     from rich.console import Console
 
     columns = (
-        progress.TextColumn("{task.description}"),
+        progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
@@ -36,12 +47,12 @@ def time_bar(start: float, end: float) -> Iterator[Callable[[float], None]]:
     with progress.Progress(
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False
     ) as bar:
-        task, due = bar.add_task(f"t = {start:g}", total=end - start), 0.0
+        task, due = bar.add_task(describe(start), total=end - start), 0.0
 
         def show(t: float) -> None:
             nonlocal due
             if time.monotonic() > due:
-                bar.update(task, completed=t - start, description=f"t = {t:<8.4g}", refresh=True)
+                bar.update(task, completed=t - start, description=describe(t), refresh=True)
                 due = time.monotonic() + 0.1
 
         yield show

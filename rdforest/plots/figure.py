@@ -32,9 +32,10 @@ def plot(
 
     `result` is a dataset from `run`, or the path of its file. `times` picks the profiles or
     maps. `ranges` maps a species, "x", "y" or "time" to (low, high), and either may be None.
+    The result of an analysis, such as `wave`, gets that analysis' own figure.
     """
-    with _viewing(result, species, times, ranges, log) as view:
-        return _figure(view)
+    with _opened(result) as opened:
+        return result_figure(opened, _choices(species, times, ranges, log))
 
 
 def animate(
@@ -52,35 +53,43 @@ def animate(
     if path.suffix.lower() != ".gif":
         raise InputError("is not the name of a GIF", "End it with .gif.", file=str(path))
     check_target(path, overwrite)
-    with _viewing(result, species, times, ranges, log) as view:
-        save(view, path, overwrite)
+    with _opened(result) as opened:
+        save(opened, _choices(species, times, ranges, log), path, overwrite)
 
 
-def save(view: View, path: Path, overwrite: bool) -> None:
+def save(result: xarray.Dataset, choices: Choices, path: Path, overwrite: bool) -> None:
     """Draw in full before touching the file, so that a failure loses no earlier picture."""
     picture, kind = BytesIO(), path.suffix.lower().removeprefix(".")
     if kind == "gif":
-        write_animation(view, picture)
+        write_animation(View(result, choices), picture)
     else:
-        _figure(view).savefig(picture, format=kind, dpi=120)
+        result_figure(result, choices).savefig(picture, format=kind, dpi=120)
     write_new(path, picture.getvalue(), overwrite)
 
 
-def _figure(view: View) -> Figure:
+def result_figure(result: xarray.Dataset, choices: Choices) -> Figure:
+    if "analysis" in result.attrs:
+        from rdforest.plots.analyses import analysis_figure
+
+        return analysis_figure(result, choices)
+    view = View(result, choices)
     figure = (series_figure, profile_figure, map_figure)[len(view.axes)](view)
     figure.suptitle(view.title, wrap=False)
     return figure
 
 
-@contextmanager
-def _viewing(
-    result: Result, species: str | Sequence[str], times: Sequence[float],
+def _choices(
+    species: str | Sequence[str], times: Sequence[float],
     ranges: Mapping[str, Limits] | None, log: bool,
-) -> Iterator[View]:  # fmt: skip
+) -> Choices:  # fmt: skip
     names = [species] if isinstance(species, str) else list(species)
-    choices = Choices(names, list(times), ranges or {}, log)
+    return Choices(names, list(times), ranges or {}, log)
+
+
+@contextmanager
+def _opened(result: Result) -> Iterator[xarray.Dataset]:
     if isinstance(result, xarray.Dataset):
-        yield View(result, choices)
+        yield result
     else:
         with open_result(Path(result)) as opened, blame(file=str(result)):
-            yield View(opened, choices)
+            yield opened

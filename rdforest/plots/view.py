@@ -15,7 +15,7 @@ from rdforest.errors import InputError, suggest
 Limits = tuple[float | None, float | None]
 
 # Each species keeps one hue in every figure. The colours are Okabe and Ito's, for all eyes.
-_COLOURS = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9")
 _MAPS = ("YlGn", "PuBu", "OrRd", "RdPu", "YlOrBr", "GnBu")
 # No figure has more pixels than this along an axis, so larger grids are read at a stride.
 _MOST_CELLS = {0: 1, 1: 4000, 2: 1024}
@@ -102,7 +102,7 @@ class View:
         )
 
     def colour(self, species: str) -> str:
-        return _COLOURS[self._all.index(species) % len(_COLOURS)]
+        return COLOURS[self._all.index(species) % len(COLOURS)]
 
     def colour_map(self, species: str) -> str:
         return _MAPS[self._all.index(species) % len(_MAPS)]

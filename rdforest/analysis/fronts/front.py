@@ -1,0 +1,161 @@
+"""`front`: the position and speed of a front in the result of a run."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from rdforest.analysis.fronts.fit import FEWEST_RECORDS, Fit, fit_speed
+from rdforest.analysis.fronts.line import Track, track_line
+from rdforest.analysis.fronts.plane import Spread, track_plane
+from rdforest.analysis.fronts.records import Level, Records, find_level, no_front
+from rdforest.analysis.results import labelled
+from rdforest.arrays import Array
+from rdforest.errors import blame
+from rdforest.output.reading import open_result
+
+
+def front(
+    result: xarray.Dataset | str | PathLike[str],
+    *,
+    species: str | None = None,
+    level: float | None = None,
+) -> xarray.Dataset:
+    """The `speed` of a front, its `uncertainty`, and its `position` in each record.
+
+    `result` is a dataset from `run`, or the path of its file. In 1D this is the rightmost front,
+    and in 2D the radius of a disc with the invaded `area`, with a map of `arrival` times.
+    `speeds` has the same for each `direction`. `level` is by default midway between the two sides.
+    """
+    if isinstance(result, xarray.Dataset):
+        return _measure(result, species, level)
+    with open_result(Path(result).expanduser()) as opened, blame(file=str(result)):
+        return _measure(opened, species, level)
+
+
+def _measure(result: xarray.Dataset, species: str | None, given: float | None) -> xarray.Dataset:
+    records = Records(result, species)
+    level, notes = find_level(records, given), []
+    more: dict[str, Any] = {}
+    spread = track_plane(records, level) if min(len(records.x), len(records.y)) > 2 else None
+    if spread:
+        more = {"area": ("time", spread.area), "arrival": (("y", "x"), spread.arrival)}
+    across = [spread.touched[2:].all(), spread.touched[:2].all()] if spread else [False, False]
+    if spread and not any(across):
+        main, tracks, measure = spread.radius, spread.extents, "radius"
+        notes += _mirrors(spread)
+    else:
+        along_x = len(records.x) > 2 if not spread else across[0] and _runs_along_x(spread, across)
+        tracks, measure = _along_a_line(records, level, along_x), "xy"[not along_x]
+        enough = [each for each in tracks.values() if each.free.sum() >= FEWEST_RECORDS]
+        main = next(iter([*enough, *tracks.values(), _nothing(records)]))
+        if len(records.axes) > 1:
+            notes.append(f"The front spans the map, so it is measured along {measure}.")
+        if tracks and main is not next(iter(tracks.values())):
+            notes.append(f"The front on the +{measure} side met the boundary too soon to measure.")
+    _require_enough(records, level, main)
+    fit = _fit(records, main)
+    fits = [_fit(records, each) for each in tracks.values()]
+    notes += _cautions(records, result, main, fit)
+    by_direction = (("direction", "time"), [each.position for each in tracks.values()])
+    variables = {
+        "speed": fit.speed,
+        "uncertainty": fit.uncertainty,
+        "level": level.value,
+        "position": ("time", main.position, {"long_name": measure}),
+        "used": ("time", main.free),
+        "speeds": ("direction", [each.speed for each in fits]),
+        "uncertainties": ("direction", [each.uncertainty for each in fits]),
+        "positions": (by_direction[0], np.reshape(by_direction[1], (len(tracks), -1))),
+    }
+    coordinates = {
+        name: (name, result[name].values, result[name].attrs) for name in ("time", *records.axes)
+    }
+    kept = {name: result.attrs[name] for name in ("title", "case") if name in result.attrs}
+    coordinates["direction"] = ("direction", np.array(list(tracks), dtype=str), {})
+    return labelled("front", variables | more, coordinates, notes, field=records.species, **kept)
+
+
+def _runs_along_x(spread: Spread, across: list[Any]) -> bool:
+    """A band from bottom to top moves along x. If it meets all four sides, see where it varies."""
+    if not across[1]:
+        return True
+    times = np.nan_to_num(spread.arrival, nan=np.nanmax(spread.arrival) + 1)
+    return bool(np.ptp(times.mean(axis=0)) >= np.ptp(times.mean(axis=1)))
+
+
+def _along_a_line(records: Records, level: Level, along_x: bool | np.bool) -> dict[str, Track]:
+    def profiles() -> Iterator[Array]:
+        for index in range(len(records)):
+            yield records[index].mean(axis=0 if along_x else 1)
+
+    tracks = track_line(profiles(), records.x if along_x else records.y, level)
+    names = {"right": "E", "left": "W"} if along_x else {"right": "N", "left": "S"}
+    return {names[side]: track for side, track in tracks.items()}
+
+
+def _nothing(records: Records) -> Track:
+    blank = np.full(len(records), np.nan)
+    return Track(blank, blank, np.isfinite(blank))
+
+
+def _mirrors(spread: Spread) -> list[str]:
+    sides = np.array(["left", "right", "bottom", "top"])[spread.touched]
+    if not len(sides):
+        return []
+    share = "half" if len(sides) == 1 else "a quarter"
+    return [
+        f"The patch starts on the {' and '.join(sides)} side, so it counts as {share} of a disc."
+    ]
+
+
+def _fit(records: Records, track: Track) -> Fit:
+    return fit_speed(records.times[track.free], track.position[track.free], records.times[0])
+
+
+def _require_enough(records: Records, level: Level, track: Track) -> None:
+    seen, what = np.isfinite(track.position), f"{records.species} = {level.value:.6g}"
+    if not seen.any():
+        raise no_front(f"no record has an edge at {what}", "Give another --level or --species.")
+    if seen.sum() < FEWEST_RECORDS:
+        raise no_front(
+            f"the level {what} shows in only {seen.sum()} of the {len(records)} records",
+            f"A speed takes {FEWEST_RECORDS}. Run for longer, or with a smaller output.every.",
+        )
+    if track.free.sum() < FEWEST_RECORDS:
+        raise no_front(
+            f"the level {what} is clear of the boundary in only {track.free.sum()} records",
+            "If it is a front and not a pattern, use a larger grid or a smaller output.every.",
+        )
+    # A patch that retreats keeps its edge as it goes. One that fades loses it.
+    used = np.flatnonzero(track.free)
+    gone = np.nanmax(level.sign * (records[len(records) - 1] - level.value)) < 0
+    if gone and track.width[used[-1]] > 1.5 * track.width[used[len(used) // 4]]:
+        raise no_front(
+            f"{records.species} fades below {level.value:.6g} instead of travelling",
+            "It dies out, or only diffuses. `rdforest wave` on the case tells if a front exists.",
+        )
+
+
+def _cautions(records: Records, result: xarray.Dataset, track: Track, fit: Fit) -> Iterator[str]:
+    used = np.flatnonzero(track.free)
+    if used[-1] < len(records) - 1:
+        yield (
+            f"Records after t = {records.times[used[-1]]:g} are left out, "
+            "since the front was near a boundary or had gone."
+        )
+    early, late = (
+        np.median(half) for half in np.array_split(track.width[used[len(used) // 3 :]], 2)
+    )
+    crawl = 1e-2 * late / np.ptp(records.times[used])
+    if late > 1.15 * early:
+        yield "The edge keeps widening, so it may be spreading by diffusion alone, at no set speed."
+    elif fit.uncertainty > 0.05 * abs(fit.speed) and fit.uncertainty > crawl:
+        yield "The speed has not settled. Run for longer, on a grid that the front does not outrun."
+    if late < 1.5 * (records.x[-1] - records.x[0]) / max(len(records.x) - 1, 1):
+        yield "The front is only a few cells wide, so finer cells may change its speed."
+    if result.attrs.get("status") in ("incomplete", "failed"):
+        yield "The run did not finish."

@@ -1,0 +1,42 @@
+"""What all analyses return: labelled data that says what it is and where it came from."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rdforest.case.case import Case
+from rdforest.output.metadata import FORMAT_VERSION
+from rdforest.version import __version__
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def provenance(case: Case) -> dict[str, Any]:
+    return {"title": case.title or case.name, "case": case.to_toml()}
+
+
+def labelled(
+    analysis: str,
+    variables: Mapping[str, Any],
+    coordinates: Mapping[str, Any],
+    notes: Iterable[str],
+    **attributes: Any,
+) -> "xarray.Dataset":
+    """The import waits until here, since it takes longer than most analyses."""
+    import xarray
+
+    common = {
+        "analysis": analysis,
+        "notes": json.dumps(list(notes), ensure_ascii=False),
+        "rdforest_version": __version__,
+        "rdforest_format": np.int32(FORMAT_VERSION),
+    }
+    return xarray.Dataset(variables, coordinates, common | attributes)
+
+
+def left_out(case: Case) -> list[str]:
+    names = [event.name for event in case._problem.events]
+    return [f"The events ({', '.join(names)}) play no part here."] if names else []

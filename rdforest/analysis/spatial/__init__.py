@@ -1,0 +1,1 @@
+"""What movement does to uniform states: dispersion relations and critical sizes."""

@@ -1,0 +1,1 @@
+"""The model in one stand: its kinetics, and its uniform states."""

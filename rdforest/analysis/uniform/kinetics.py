@@ -1,0 +1,100 @@
+"""The reactions of a case as a system of ODEs, dw/dt = f(w)."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.case.case import Problem
+from rdforest.errors import InputError
+from rdforest.model.derivative import jacobian
+from rdforest.model.model import Formula
+from rdforest.model.simplify import per_capita, simplify
+from rdforest.model.tape import Tape
+from rdforest.model.tree import Expr, names_in, number, postorder, substitute
+
+
+class Field:
+    """Functions of some inputs, with their exact Jacobian. Points lie along any further axes."""
+
+    def __init__(self, trees: Sequence[Expr], inputs: Sequence[str]) -> None:
+        self.trees, self.inputs = simplify(trees), list(inputs)
+        self.values = Tape(self.trees, inputs)
+
+    @cached_property
+    def slopes(self) -> Tape:
+        rows = jacobian(self.trees, self.inputs)
+        return Tape([entry for row in rows for entry in row], self.inputs)
+
+    def __call__(self, w: Array) -> Array:
+        return self.values(w)
+
+    def jacobian(self, w: Array) -> Array:
+        return self.slopes(w).reshape(len(self.trees), *w.shape)
+
+
+class Kinetics:
+    """The species in `without` are held at 0 and left out.
+
+    `growth` is f with each species divided out of its own rate, where it is a factor. A species
+    is `signed` if its negative values have a meaning. `typical` is its largest size at the start.
+    """
+
+    def __init__(self, problem: Problem, without: Iterable[str] = ()) -> None:
+        self.problem, self._zeros = problem, dict.fromkeys(without, number(0))
+        self.species = [each for each in problem.model.species if each.name not in self._zeros]
+        self.names = [each.name for each in self.species]
+        self.rates = Field([self.tree(each.reaction) for each in self.species], self.names)
+        self.signed = np.array(
+            [not (each.nonnegative or each.if_negative) for each in self.species]
+        )
+
+    @cached_property
+    def growth(self) -> Field:
+        pairs = zip(self.rates.trees, self.names, strict=True)
+        return Field([per_capita(tree, name) or tree for tree, name in pairs], self.names)
+
+    @cached_property
+    def typical(self) -> Array:
+        start = self.problem.initial_values()
+        return np.array([np.abs(start[name]).max() or 1.0 for name in self.names])
+
+    def slopes_at(self, state: Array) -> Array:
+        """The Jacobian. Where it holds 0·∞, as for w·√w at 0, its limit from above."""
+        slopes = self.rates.jacobian(state)
+        if np.isnan(slopes).any():
+            near, nearer = (
+                self.rates.jacobian(np.where(state == 0, tiny, state)) for tiny in (1e-100, 1e-200)
+            )
+            limit = np.where(np.abs(near - nearer) < 1e-12 * np.abs(near).max(), nearer, np.nan)
+            slopes = np.where(np.abs(nearer) < 1e-6 * np.abs(near), 0, limit)
+        return slopes
+
+    def tree(self, formula: Formula) -> Expr:
+        """The formula's tree, which must depend on the species alone."""
+        (tree,) = simplify([substitute(formula.tree, self._zeros)])
+        if others := names_in(tree) - set(self.names):
+            raise self._not_constant(formula, others)
+        return tree
+
+    def describe(self, state: Array) -> str:
+        return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, state, strict=True))
+
+    def _not_constant(self, formula: Formula, others: set[str]) -> InputError:
+        how = " and ".join(sorted({"space" if name in "xy" else "time" for name in others}))
+        nodes = postorder(formula.tree)
+        culprits = {
+            nodes.index(each.formula.tree): name
+            for name, each in reversed(list(self.problem.model.parameters.items()))
+            if each.formula.variables & others and each.formula.tree in nodes
+        }
+        cause = (
+            f"varies in {how}, and this analysis needs the same conditions everywhere and always"
+        )
+        instead = "Or use `rdforest run`, and `rdforest front` on its result."
+        if not culprits:
+            return formula.error(cause, f"Write it without x, y and t. {instead}")
+        name = culprits[min(culprits)]
+        remedy = f"Give it one value with --set {name}=VALUE. {instead}"
+        return self.problem.model.parameters[name].formula.error(cause, remedy)

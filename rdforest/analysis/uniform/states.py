@@ -1,0 +1,146 @@
+"""`equilibria`: the uniform states of a case, with their eigenvalues and types."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rdforest.analysis.results import labelled, left_out, provenance
+from rdforest.analysis.uniform.boxes import LARGEST, SMALLEST
+from rdforest.analysis.uniform.kinetics import Kinetics
+from rdforest.analysis.uniform.roots import EPS, Root, jacobian_spread
+from rdforest.analysis.uniform.search import MOST_STATES, Search
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.case.load import CaseSource, load_case
+from rdforest.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray
+
+NONE_FOUND = (
+    "No uniform state was found: somewhere a species always grows or always falls.",
+    "Check the signs of the reactions, and that each species has both a gain and a loss.",
+)
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`eigenvalues` fall in real part, and are NaN where the rates have no slope."""
+
+    state: Array
+    eigenvalues: NDArray[np.complex128]
+    merged: bool = False
+    isolated: bool = True
+
+    @property
+    def stable(self) -> bool | None:
+        growth = self.eigenvalues[0].real
+        return None if growth == 0 or np.isnan(growth) else bool(growth < 0)
+
+    @property
+    def type(self) -> str:
+        real, turning = self.eigenvalues.real, self.eigenvalues.imag != 0
+        if np.isnan(real).any():
+            return "undetermined"
+        if (real == 0).any():
+            kind = "centre" if turning[real == 0].all() else "degenerate"
+            return f"unstable {kind}" if real[0] > 0 else kind
+        if real[0] > 0 > real[-1]:
+            return "saddle-focus" if turning.any() else "saddle"
+        return f"{'stable' if real[0] < 0 else 'unstable'} {'focus' if turning.any() else 'node'}"
+
+
+def classify(kinetics: Kinetics, root: Root, isolated: bool = True) -> Equilibrium:
+    """A part of an eigenvalue that the state's own blur could bring to 0 is set to 0."""
+    slopes, size = kinetics.slopes_at(root.state), len(root.state)
+    if not np.isfinite(slopes).all():
+        return Equilibrium(root.state, np.full(size, complex(np.nan, np.nan)), False, isolated)
+    blur = np.minimum(root.blur, 1e-9 * np.abs(root.state)) if root.merged else root.blur
+    spread = jacobian_spread(kinetics, root.state, blur)
+    # At a corner, such as that of max(), the spread is a jump and no measure of rounding.
+    finer = jacobian_spread(kinetics, root.state, blur / 1000)
+    spread = np.where((finer > spread / 2) & (spread > 1e-9 * np.abs(slopes).max()), 0, spread)
+    shakes = np.random.default_rng(0).choice([-1.0, 1.0], (16, size, size))
+    values = np.linalg.eigvals(slopes).astype(complex)
+    others = np.linalg.eigvals(slopes + shakes * (spread + 8 * EPS * np.abs(slopes)))
+    doubt = np.abs(others[:, :, None] - values).min(axis=1).max(axis=0)
+    doubt += 8 * EPS * np.abs(values).max()
+    real, imaginary = (np.where(np.abs(v) <= doubt, 0.0, v) for v in (values.real, values.imag))
+    order = np.lexsort([-imaginary, -real])
+    return Equilibrium(root.state, (real + 1j * imaginary)[order], root.merged, isolated)
+
+
+@dataclass(frozen=True)
+class States:
+    kinetics: Kinetics
+    found: list[Equilibrium]
+    exhaustive: bool
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.found:
+            return [" ".join(NONE_FOUND)]
+        if not all(each.isolated for each in self.found):
+            return [
+                "Some states form a line or a surface, as when a total is conserved. "
+                "One sample of each is listed."
+            ]
+        if len(self.found) >= MOST_STATES:
+            return [f"The search stopped at {MOST_STATES} states."]
+        return []
+
+    @property
+    def coverage(self) -> str:
+        if self.exhaustive:
+            return (
+                f"The search was exhaustive: there is no other with densities of 0, "
+                f"or from {SMALLEST:g} to {LARGEST:g}."
+            )
+        return "The search was not exhaustive: there may be others."
+
+    def require_some(self) -> None:
+        if not self.found:
+            raise InputError(NONE_FOUND[0].lower().rstrip("."), NONE_FOUND[1], key="equations")
+
+    def variables(self) -> dict[str, Any]:
+        shape = (len(self.found), len(self.kinetics.names))
+        values = np.reshape([each.eigenvalues for each in self.found], shape)
+        verdicts = {True: "stable", False: "unstable", None: "marginal"}
+        return {
+            "state": (("equilibrium", "species"), np.reshape([e.state for e in self.found], shape)),
+            "eigenvalue_real": (("equilibrium", "mode"), values.real),
+            "eigenvalue_imag": (("equilibrium", "mode"), values.imag),
+            "stability": ("equilibrium", np.array([verdicts[e.stable] for e in self.found], str)),
+            "type": ("equilibrium", np.array([each.type for each in self.found], str)),
+        }
+
+    def coordinates(self) -> dict[str, Any]:
+        return {"equilibrium": np.arange(1, len(self.found) + 1), "species": self.kinetics.names}
+
+    def dataset(self, case: Case) -> "xarray.Dataset":
+        notes = [self.coverage, *self.notes, *left_out(case)]
+        return labelled(
+            "equilibria", self.variables(), self.coordinates(), notes,
+            exhaustive=np.int32(self.exhaustive), **provenance(case),
+        )  # fmt: skip
+
+
+def find_states(kinetics: Kinetics) -> States:
+    """In order of how many species are present, and then of size."""
+    search = Search(kinetics)
+    found = [classify(kinetics, root) for root in search.roots]
+    found += [classify(kinetics, root, isolated=False) for root in search.lines]
+    found.sort(key=lambda each: (np.count_nonzero(each.state), *each.state))
+    return States(kinetics, found, search.exhaustive)
+
+
+def equilibria(case: CaseSource, changes: Mapping[str, Any] | None = None) -> "xarray.Dataset":
+    """Every non-negative uniform state of a case, with its eigenvalues, stability and type.
+
+    The attribute `exhaustive` is 1 if all others have been ruled out.
+    """
+    case = load_case(case, changes)
+    return find_states(Kinetics(case._problem)).dataset(case)

@@ -1,0 +1,1 @@
+"""Travelling waves, solved in the frame that moves with them."""

@@ -1,0 +1,138 @@
+"""The two uniform states that a case's front would join, read from its initial condition."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rdforest.analysis.compass import EAST, Direction, heading, read_bearing
+from rdforest.analysis.uniform.flow import follow, rates_near
+from rdforest.analysis.uniform.kinetics import Kinetics
+from rdforest.analysis.uniform.roots import polish
+from rdforest.analysis.uniform.states import States, find_states
+from rdforest.arrays import Array
+from rdforest.case.case import Problem
+from rdforest.errors import InputError
+from rdforest.model.simplify import is_number
+
+_HOW = (
+    "Start with two different states side by side, as in where(x < 10, 1, 0), or with a local "
+    "release that grows. `rdforest equilibria` lists the states."
+)
+
+
+@dataclass(frozen=True)
+class Ends:
+    """`right` lies towards the bearing. After a local release, it is the surroundings.
+
+    `scale` is a size for each species.
+    """
+
+    states: States
+    bearing: float
+    left: Array
+    right: Array
+    scale: Array
+    release: bool
+
+
+def find_ends(problem: Problem, direction: Direction) -> Ends:
+    if not problem.grid.axes:
+        remedy = f"Give it a [grid]. {_HOW}"
+        raise InputError("the case has no grid, so it has no front", remedy)
+    start = problem.initial_values()
+    kinetics = _without_the_absent(
+        problem, [n for n in problem.model.names if not np.any(start[n])]
+    )
+    fields = np.array(np.broadcast_arrays(*(np.atleast_2d(start[n]) for n in kinetics.names)))
+    along_x, along_y = (np.ptp(fields, axis=axis).any() for axis in (2, 1))
+    if not (along_x or along_y):
+        raise InputError("is the same everywhere, so there is no front", _HOW, key="initial")
+    bearing = read_bearing(direction if direction is not None or along_x else "N", problem.grid)
+    states = find_states(kinetics)
+    states.require_some()
+    scale = np.abs([kinetics.typical, *(each.state for each in states.found)]).max(axis=0)
+    left, right = _opposite_ends(fields, bearing if along_x and along_y else EAST if along_x else 0)
+    if not (along_x and along_y) and heading(bearing)[0 if along_x else 1] < 0:
+        left, right = right, left
+    left, right = (_state_at(end, states, scale) for end in (left, right))
+    if not np.allclose(left, right, rtol=1e-6, atol=0):
+        return Ends(states, bearing, left, right, scale, release=False)
+    cells = fields.reshape(len(fields), -1)
+    # A release of a species that the surroundings lack counts most, however small it is.
+    weights = np.where(right == 0, 1e3 / kinetics.typical, 1 / scale)
+    peak = int((weights @ np.abs(cells - right[:, None])).argmax())
+    released = _destination(cells[:, peak], states, scale)
+    if np.allclose(released, right, rtol=1e-6, atol=0):
+        raise InputError(
+            f"both ends are at {kinetics.describe(right)}, and what lies between returns there "
+            "too, so there is no front",
+            f"{_HOW} For a passing pulse, use `rdforest run` and `rdforest front`.",
+            key="initial",
+        )
+    if len(problem.grid.axes) == 1 and peak == cells.shape[1] - 1 and direction is None:
+        return Ends(states, bearing, right, released, scale, release=False)
+    return Ends(states, bearing, released, right, scale, release=True)
+
+
+def _without_the_absent(problem: Problem, absent: list[str]) -> Kinetics:
+    """A species that starts at 0 and that nothing feeds stays at 0, even where it could grow."""
+    if len(absent) == len(problem.model.names):
+        raise InputError("is 0 everywhere, so there is no front", _HOW, key="initial")
+    while True:
+        kinetics = Kinetics(problem, absent)
+        fed = {
+            each.name
+            for each in problem.model.species
+            if each.name in absent
+            for formula in (each.reaction, each.carrier)
+            if formula and not is_number(kinetics.tree(formula), 0)
+        }
+        if not fed:
+            return kinetics
+        absent = [name for name in absent if name not in fed]
+
+
+def _opposite_ends(fields: Array, bearing: float) -> tuple[Array, Array]:
+    """The middles of opposite sides, or opposite corners."""
+    rows, columns = fields.shape[1:]
+    east, north = np.sign(np.round(heading(bearing)))
+    first, last = (
+        fields[
+            :, int((rows - 1) * (1 + way * north) / 2), int((columns - 1) * (1 + way * east) / 2)
+        ]
+        for way in (-1, 1)
+    )
+    return first, last
+
+
+def _distances(w: Array, states: States, scale: Array) -> Array:
+    return np.asarray(np.linalg.norm([(each.state - w) / scale for each in states.found], axis=1))
+
+
+def _state_at(w: Array, states: States, scale: Array) -> Array:
+    """The nearest state; but from well off an unstable one, where the reactions lead."""
+    if not all(each.isolated for each in states.found):
+        here = np.where(np.abs(w) < 1e-3 * states.kinetics.typical, 0, w)
+        return here if not states.kinetics.rates(here).any() else _destination(w, states, scale)
+    distances = _distances(w, states, scale)
+    nearest, second = states.found[distances.argmin()], np.sort(np.r_[distances, 1.0])[1]
+    if nearest.stable or distances.min() < 0.05 * second:
+        return nearest.state
+    return _destination(w, states, scale)
+
+
+def _destination(start: Array, states: States, scale: Array) -> Array:
+    """The state that the reactions lead to, or the one that their cycle goes round."""
+    kinetics = states.kinetics
+    known = np.array([each.state for each in states.found]).T
+    span = 60 / np.quantile(rates_near(kinetics, np.c_[known, start]), 0.1, method="lower")
+    path = follow(kinetics, start, np.linspace(0, span, 200), scale)
+    late = path[:, path.shape[1] // 2 :]
+    if not all(each.isolated for each in states.found):
+        end = np.where(np.abs(path[:, -1]) < 1e-6 * scale, 0, path[:, -1])
+        return np.asarray(np.c_[polish(kinetics, end[:, None]), end][:, 0])
+    distances = _distances(late.mean(axis=1), states, scale)
+    # While a species lasts and has not settled, the state must hold it.
+    lasting = (np.abs(late).max(axis=1) > 1e-3 * scale) | (np.abs(path[:, -1]) > np.abs(start))
+    distances += 10 * (known[lasting] == 0).any(axis=0)
+    return np.asarray(known[:, distances.argmin()])

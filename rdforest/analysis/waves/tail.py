@@ -1,0 +1,78 @@
+"""The leading edge of a front, where the equations are linear.
+
+A tail exp(−λx) grows at some rate σ(λ), and so moves at σ(λ)/λ. The least of these speeds is the
+linear spreading speed, at which a local release invades unless the bulk pushes it faster.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from rdforest.analysis.spatial.flux import Linearised
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Of one group of species. `growth` is σ(0). `decay` is 0 or inf where no λ is slowest."""
+
+    members: np.ndarray
+    linear: Linearised
+    growth: float
+    speed: float
+    decay: float
+
+    @property
+    def spreads(self) -> bool:
+        return 0 < self.decay < np.inf
+
+    def speed_of(self, decay: float) -> float:
+        return float(self.linear.growth(-decay)) / decay
+
+    def steep_decay(self, speed: float, guess: float) -> float:
+        """The greater of the two decay rates that move at a speed."""
+        low = self.decay or 1e-6 * guess
+        if self.speed_of(low) >= speed:
+            return low
+        high = next((k for k in low * 2.0 ** np.arange(1, 80) if self.speed_of(k) > speed), None)
+        return (
+            guess if high is None else float(brentq(lambda k: self.speed_of(k) - speed, low, high))
+        )
+
+    @property
+    def oscillates(self) -> bool:
+        """Whether a tail with ripples, or one that swings in time, outruns the plain one."""
+        values = np.linalg.eigvals(self.linear.matrices(-self.decay))
+        leading = values[values.real.argmax()]
+        rippled = self.linear.growth(-self.decay * (1 + 1j * np.geomspace(0.01, 100, 200)))
+        margin = 1e-6 * (abs(leading) + self.growth)
+        return bool(abs(leading.imag) > margin or rippled.max() > leading.real + margin)
+
+
+def tail_of(whole: Linearised, members: np.ndarray) -> Tail:
+    linear = whole.only(members)
+    growth = float(linear.growth(0.0))
+    if abs(growth) < 1e-11 * np.abs(np.linalg.eigvals(np.abs(whole.J))).max():
+        growth = 0.0
+    decays = np.geomspace(1e-7, 1e7, 281) / linear.length()
+    speeds = (linear.growth(-decays) - (growth <= 0) * linear.growth(0.0)) / decays
+    best = int(speeds.argmin())
+    drift = float(np.linalg.eigvals(linear.V).real.max())
+    if growth <= 0:
+        return Tail(members, linear, growth, float(speeds[0]) if linear.V.any() else 0.0, 0.0)
+    if best == len(decays) - 1 or not linear.A.any():
+        return Tail(members, linear, growth, drift, np.inf)
+    least = minimize_scalar(
+        lambda k: float(linear.growth(-k)) / k,
+        bounds=decays[[max(best - 1, 0), best + 1]],
+        options={"xatol": 1e-9 * decays[best]},
+    )
+    return Tail(members, linear, growth, float(least.fun), float(least.x))
+
+
+def leading_tail(whole: Linearised, differ: np.ndarray) -> Tail:
+    """That of the fastest unstable group; or else the least stable of those that could move."""
+    tails = [tail_of(whole, members) for members in whole.groups()]
+    if unstable := [tail for tail in tails if tail.growth > 0]:
+        return max(unstable, key=lambda tail: (differ[tail.members].any(), tail.speed))
+    return max(tails, key=lambda tail: (differ[tail.members].any(), tail.growth))

@@ -1,0 +1,180 @@
+"""`wave`: the speed, shape and kind of a case's front, without a simulation."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rdforest.analysis.compass import Direction
+from rdforest.analysis.results import labelled, left_out, provenance
+from rdforest.analysis.spatial.bands import find_bands
+from rdforest.analysis.spatial.flux import Flux
+from rdforest.analysis.waves.ends import Ends, find_ends
+from rdforest.analysis.waves.solve import Retreat, Solution, Solver
+from rdforest.analysis.waves.tail import Tail, leading_tail
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.errors import InputError, blame
+
+if TYPE_CHECKING:
+    import xarray
+
+_SIMULATE = "Use `rdforest run`, then `rdforest front`."
+
+
+@dataclass(frozen=True)
+class Wave:
+    """Speeds are positive towards the bearing, where `right` lies. x = 0 is the steepest point."""
+
+    speed: float
+    error: float
+    linear_speed: float | None
+    kind: str
+    bearing: float
+    names: list[str]
+    left: Array
+    right: Array
+    x: Array
+    profile: Array
+    notes: list[str]
+
+    def dataset(self, case: Case) -> "xarray.Dataset":
+        variables = {
+            "speed": self.speed,
+            "error": self.error,
+            "linear_speed": math.nan if self.linear_speed is None else self.linear_speed,
+            "kind": self.kind,
+            "profile": (("species", "x"), self.profile),
+            "left": ("species", self.left),
+            "right": ("species", self.right),
+        }
+        coordinates = {"species": self.names, "x": self.x}
+        return labelled(
+            "wave", variables, coordinates, self.notes, bearing=self.bearing, **provenance(case)
+        )
+
+
+@dataclass(frozen=True)
+class _Invasion:
+    """One of the two states, seen as the one ahead. `way` is 1 if that is the right one."""
+
+    way: int
+    flux: Flux
+    behind: Array
+    ahead: Array
+    tail: Tail
+
+    @property
+    def claim(self) -> int:
+        """An unstable state is invaded, and first one that lacks the invader."""
+        lacking = not self.ahead[self.tail.members].any()
+        return (2 + lacking) if self.tail.growth > 0 else int(self.tail.growth == 0 and lacking)
+
+
+def find_wave(case: Case, direction: Direction, whole_wake: bool = True) -> Wave:
+    with blame(file=case._problem.file):
+        ends = find_ends(case._problem, direction)
+        onward, back = (_invasion(ends, way) for way in (1, -1))
+        invasion = onward if ends.release or onward.claim >= back.claim else back
+        try:
+            solution = _solve(ends, invasion, may_retreat=not invasion.claim, whole=whole_wake)
+        except Retreat:
+            invasion = back
+            solution = _solve(ends, invasion, may_retreat=False, whole=whole_wake)
+    notes = [*_remarks(ends, invasion, solution), *left_out(case)]
+    return _wave(case, ends, invasion, solution, notes)
+
+
+def _invasion(ends: Ends, way: int) -> _Invasion:
+    kinetics = ends.states.kinetics
+    flux = Flux(kinetics, ends.bearing + 90 * (1 - way))
+    flux.require_movement()
+    behind, ahead = (ends.left, ends.right)[::way]
+    linear = flux.at(ahead)
+    if not linear.finite:
+        raise InputError(f"the equations have no slope at {kinetics.describe(ahead)}", _SIMULATE)
+    return _Invasion(
+        way, flux, behind, ahead, leading_tail(linear, (behind != ahead) | (ahead == 0))
+    )
+
+
+def _solve(ends: Ends, invasion: _Invasion, may_retreat: bool, whole: bool) -> Solution:
+    flux, behind, ahead, tail = invasion.flux, invasion.behind, invasion.ahead, invasion.tail
+    kinetics = flux.kinetics
+    middle = flux.at((behind + ahead) / 2 + 0.1 * ends.scale * (behind == ahead) * (ahead == 0))
+    # The smoothest species is one whose gradient drives a flux.
+    smooth = np.abs(middle.A).max(axis=0) > 0
+    jumps = np.abs(behind - ahead) / ends.scale
+    candidates = tail.members if tail.growth > 0 else np.flatnonzero(jumps)
+    if not smooth[candidates].any():
+        names = " and ".join(kinetics.names[i] for i in candidates)
+        raise InputError(
+            f"the front would be one of {names}, which cannot diffuse into the state "
+            + kinetics.describe(ahead),
+            "Give it a diffusivity above 0, or start from states that differ in one that has.",
+        )
+    if tail.spreads and tail.oscillates:
+        raise InputError(
+            f"what grows at {kinetics.describe(ahead)} oscillates, so the front has no fixed shape",
+            _SIMULATE,
+        )
+    lead = int(max(candidates, key=lambda i: (smooth[i], middle.A[i, i] > 0, jumps[i])))
+    level = abs(behind[lead] - ahead[lead]) / 2
+    if tail.growth > 0:
+        # Low enough to lie in the first front, should there be several in a row.
+        gaps = np.abs([each.state[lead] - ahead[lead] for each in ends.states.found])
+        level = 0.1 * min([*gaps[gaps > 1e-9 * ends.scale[lead]], ends.scale[lead]])
+    return Solver(flux, behind, ahead, tail, ends.scale).solve(lead, level, may_retreat, whole)
+
+
+def _remarks(ends: Ends, invasion: _Invasion, solution: Solution) -> list[str]:
+    flux, notes = invasion.flux, []
+    behind = invasion.behind if solution.behind is None else solution.behind
+    if not len(solution.x):
+        notes.append("The profile was not found. The speed, which is the linear one, stands.")
+    isolated = all(each.isolated for each in ends.states.found)
+    if isolated and (np.abs(behind - invasion.behind) > 0.02 * ends.scale).any():
+        notes.append(
+            f"This front leads only to {flux.kinetics.describe(behind)}. "
+            f"A slower one follows it, to {flux.kinetics.describe(invasion.behind)}."
+        )
+    elif (linear := flux.at(behind)).finite and (bands := find_bands(linear)).unstable:
+        what = "oscillates or changes further" if bands.unstable[0][0] == 0 else "forms patterns"
+        notes.append(f"The state behind is unstable, so the wake {what}.")
+    if invasion.tail.growth <= 0 and find_bands(flux.at(invasion.ahead)).unstable:
+        notes.append("The state ahead is unstable to ripples, which may overtake this front.")
+    if invasion.tail.decay == np.inf:
+        notes.append(
+            "The diffusivity vanishes ahead, so the front has a sharp edge. A simulation shows "
+            "this speed only if its release has an edge too: any tail grows in place."
+        )
+    return notes
+
+
+def _wave(
+    case: Case, ends: Ends, invasion: _Invasion, solution: Solution, notes: list[str]
+) -> Wave:
+    way, tail = invasion.way, invasion.tail
+    invades = tail.growth > 0 or bool(invasion.claim)
+    kind = "pulled" if solution.pulled else "pushed" if invades else "bistable"
+    behind = invasion.behind
+    if solution.behind is not None and (np.abs(solution.behind - behind) > 1e-6 * ends.scale).any():
+        behind = solution.behind
+    x = solution.x
+    if len(x):
+        steepness = np.abs(np.gradient(solution.w / ends.scale[:, None], x, axis=1))
+        x = x - x[steepness[invasion.flux.mobile].max(axis=0).argmax()]
+    present = np.isin(case.species, ends.states.kinetics.names)
+
+    def whole(values: Array) -> Array:
+        full = np.zeros((len(present), *values.shape[1:]))
+        full[present] = values
+        return full
+
+    left, right = (whole(behind), whole(invasion.ahead))[::way]
+    return Wave(
+        way * solution.speed + 0.0, solution.error, way * tail.speed + 0.0 if invades else None,
+        kind, ends.bearing, case.species, left, right, way * x[::way],
+        whole(solution.w)[:, ::way], notes,
+    )  # fmt: skip

@@ -1,0 +1,40 @@
+"""What the figures of analyses share."""
+
+import tomllib
+from typing import Any
+
+import xarray
+from matplotlib.figure import Figure
+
+from rdforest.case.case import Problem
+from rdforest.case.load import load_case
+from rdforest.plots.view import COLOURS, literal
+
+GREEN, BLUE, RED, PINK, ORANGE, SKY = COLOURS
+
+
+def problem_of(result: xarray.Dataset) -> Problem:
+    return load_case(tomllib.loads(result.attrs["case"]))._problem
+
+
+def species_labels(problem: Problem) -> dict[str, str]:
+    return {
+        each.name: literal(
+            (f"{each.long_name}, " if each.long_name else "")
+            + each.name
+            + (f" ({each.units})" if each.units else "")
+        )
+        for each in problem.model.species
+    }
+
+
+def state_text(state: xarray.DataArray) -> str:
+    pairs = zip(state["species"].values, state.values, strict=True)
+    return literal(", ".join(f"{name} = {value:.4g}" for name, value in pairs))
+
+
+def panels(count: int, width: float = 4.4, height: float = 3.4) -> tuple[Figure, list[Any]]:
+    columns = min(count, 3 if count != 4 else 2)
+    rows = -(-count // columns)
+    figure = Figure((max(width * columns, 6.5), 0.6 + height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
