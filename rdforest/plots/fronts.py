@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from rdforest.analysis.compass import POINTS
 from rdforest.plots.common import BLUE, GREEN, ORANGE, RED, problem_of, species_labels
@@ -122,8 +123,9 @@ def _arrival(axes: Any, result: xarray.Dataset) -> None:
 def _rose(axes: Any, result: xarray.Dataset) -> None:
     angles = np.radians([POINTS[name] for name in result["direction"].values])
     speeds = result["speeds"].fillna(0).values
+    retreats = bool((speeds < -1e-3 * np.abs(speeds).max()).any())
     axes.bar(angles, np.abs(speeds), 0.6, color=np.where(speeds < 0, RED, BLUE), alpha=0.7)
     axes.set(theta_zero_location="N", theta_direction=-1, rlabel_position=22.5)
-    axes.locator_params(axis="y", nbins=4)
+    axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.set_xticks(np.radians(list(POINTS.values())), list(POINTS))
-    axes.set_title("speed by direction" + " (red: retreating)" * bool((speeds < 0).any()), size=10)
+    axes.set_title("speed by direction" + " (red: retreating)" * retreats, size=10)

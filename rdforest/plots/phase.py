@@ -30,8 +30,8 @@ class _Window:
         )
         self._knee = np.where(self.scale > 100 * least, least / 3, np.inf)
         high, low = (self.place(each) for each in (self.scale, marks.min(axis=1, initial=0)))
-        self.high = 1.2 * high
-        self.low = np.where(kinetics.signed, np.minimum(1.2 * low, -0.4 * high), 0)
+        self.high, below = 1.2 * high, kinetics.signed.all() | (kinetics.signed & (low < 0))
+        self.low = np.where(below, np.minimum(1.2 * low, -0.4 * high), 0)
 
     def place(self, w: Array) -> Array:
         with np.errstate(invalid="ignore"):
@@ -51,6 +51,7 @@ class _Window:
         for i, (name, label) in enumerate(zip("xyz", labels, strict=False)):
             margin = 0.02 * (self.high[i] - self.low[i])
             axes.set(**{f"{name}label": label, f"{name}lim": (self.low[i] - margin, self.high[i])})
+            axes.locator_params(name, nbins=5)
             if np.isfinite(self._knee[i]):
                 powers = np.arange(
                     np.ceil(np.log10(3 * self._knee[i])), np.log10(self.scale[i]) + 0.3
@@ -129,7 +130,9 @@ def _plane(axes: Any, kinetics: Kinetics, window: _Window, times: Array) -> None
 
 
 def _space(axes: Any, kinetics: Kinetics, window: _Window, times: Array) -> None:
-    axes.set_box_aspect(None, zoom=0.9)
+    # The layout engine cannot measure axes in 3D.
+    axes.figure.set_layout_engine("none")
+    axes.set_position([0, 0.12, 0.95, 0.85])
     axes.view_init(22, -55)
     for share in np.random.default_rng(1).uniform(0.05, 0.85, (10, 3)):
         start = window.state(window.low + share * (window.high - window.low))

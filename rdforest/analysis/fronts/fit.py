@@ -35,13 +35,18 @@ def fit_speed(times: Array, position: Array, start: float) -> Fit:
         return _least_squares(age[-count:], position[-count:], terms)
 
     def judged(fit: Fit, *others: float) -> Fit:
-        return Fit(fit.speed, fit.uncertainty + _SAFETY * max(abs(c - fit.speed) for c in others))
+        gap = _SAFETY * max(abs(c - fit.speed) for c in others)
+        return Fit(fit.speed, fit.uncertainty + gap)
 
     line, slow = fit(2, 0.75), fit(3, 0.5).speed
     if len(age) < 6:
         return judged(line, 2 * slow - line.speed)
     full = fit(4, 0.5)
     straight = judged(line, slow, fit(3, 0.7).speed, (full.speed + line.speed) / 2)
+    # A front that moves by fits and starts throws the curves far outside all speeds that it had.
+    speeds = (np.diff(position) / np.diff(age))[len(age) // 4 :]
+    if (np.diff(speeds) > 0).any() and (np.diff(speeds) < 0).any():
+        straight = Fit(line.speed, min(straight.uncertainty, line.uncertainty + 2 * np.ptp(speeds)))
     return min(straight, judged(full, slow, fit(4, 0.3).speed), key=lambda each: each.uncertainty)
 
 

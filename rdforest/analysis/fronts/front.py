@@ -130,8 +130,14 @@ def _require_enough(records: Records, level: Level, track: Track) -> None:
             f"the level {what} is clear of the boundary in only {track.free.sum()} records",
             "If it is a front and not a pattern, use a larger grid or a smaller output.every.",
         )
-    # A patch that retreats keeps its edge as it goes. One that fades loses it.
     used = np.flatnonzero(track.free)
+    ahead = [records[int(used[k * (len(used) - 1) // 4])][level.probe] for k in (2, 3, 4)]
+    if np.abs(np.array(ahead) - level.ahead).max() > 0.7 * abs(level.value - level.ahead):
+        raise no_front(
+            f"{records.species} keeps changing everywhere, with no undisturbed side",
+            "This may be a pattern or a uniform outbreak. A front needs a steady state ahead.",
+        )
+    # A patch that retreats keeps its edge as it goes. One that fades loses it.
     gone = np.nanmax(level.sign * (records[len(records) - 1] - level.value)) < 0
     if gone and track.width[used[-1]] > 1.5 * track.width[used[len(used) // 4]]:
         raise no_front(
@@ -151,7 +157,7 @@ def _cautions(records: Records, result: xarray.Dataset, track: Track, fit: Fit) 
         np.median(half) for half in np.array_split(track.width[used[len(used) // 3 :]], 2)
     )
     crawl = 1e-2 * late / np.ptp(records.times[used])
-    if late > 1.15 * early:
+    if late > 1.15 * early and np.mean(np.diff(track.width[used]) > 0) > 0.8:
         yield "The edge keeps widening, so it may be spreading by diffusion alone, at no set speed."
     elif fit.uncertainty > 0.05 * abs(fit.speed) and fit.uncertainty > crawl:
         yield "The speed has not settled. Run for longer, on a grid that the front does not outrun."

@@ -82,19 +82,21 @@ class Kinetics:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, state, strict=True))
 
     def _not_constant(self, formula: Formula, others: set[str]) -> InputError:
-        how = " and ".join(sorted({"space" if name in "xy" else "time" for name in others}))
-        nodes = postorder(formula.tree)
-        culprits = {
-            nodes.index(each.formula.tree): name
-            for name, each in reversed(list(self.problem.model.parameters.items()))
-            if each.formula.variables & others and each.formula.tree in nodes
-        }
-        cause = (
-            f"varies in {how}, and this analysis needs the same conditions everywhere and always"
-        )
+        how = " and ".join(sorted({"space" if name in ("x", "y") else "time" for name in others}))
+        cause = f"varies in {how}, and this analysis needs conditions that are the same throughout"
         instead = "Or use `rdforest run`, and `rdforest front` on its result."
-        if not culprits:
+        used = set(postorder(*(each.reaction.tree for each in self.species), formula.tree))
+        culprits = {
+            name: each.formula
+            for name, each in self.problem.model.parameters.items()
+            if each.formula.variables - {*self.problem.model.names}
+            and each.formula.tree in used
+            and each.formula.key.startswith("parameters.")
+        }
+        inner = {node for each in culprits.values() for node in postorder(each.tree)[:-1]}
+        names = [name for name, each in culprits.items() if each.tree not in inner]
+        if not names:
             return formula.error(cause, f"Write it without x, y and t. {instead}")
-        name = culprits[min(culprits)]
-        remedy = f"Give it one value with --set {name}=VALUE. {instead}"
-        return self.problem.model.parameters[name].formula.error(cause, remedy)
+        first = next((n for n in names if culprits[n].variables & others), names[0])
+        settings = " ".join(f"--set {name}=VALUE" for name in names)
+        return culprits[first].error(cause, f"Choose fixed values, with {settings}. {instead}")

@@ -116,7 +116,7 @@ def _state_at(w: Array, states: States, scale: Array) -> Array:
         return here if not states.kinetics.rates(here).any() else _destination(w, states, scale)
     distances = _distances(w, states, scale)
     nearest, second = states.found[distances.argmin()], np.sort(np.r_[distances, 1.0])[1]
-    if nearest.stable or distances.min() < 0.05 * second:
+    if nearest.stable or distances.min() < 0.02 * second:
         return nearest.state
     return _destination(w, states, scale)
 

@@ -48,7 +48,7 @@ class Solver:
         between = ahead[:, None] + np.outer(behind - ahead, [0.25, 0.5, 0.75, 1])
         self._between = [each for w in between.T if (each := flux.at(w)).finite and each.moves]
         self._between = self._between or [tail.linear]
-        rate = float(np.median(rates_near(flux.kinetics, between)))
+        rate = max(float(np.median(rates_near(flux.kinetics, between))), tail.growth)
         length = min(each.length() for each in self._between)
         winds = np.concatenate([np.linalg.eigvals(each.V).real for each in self._between])
         self._drift = float(winds[np.abs(winds).argmax()])

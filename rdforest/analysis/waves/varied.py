@@ -34,14 +34,14 @@ class Speeds:
     @property
     def notes(self) -> list[str]:
         failed = [
-            (value, each.cause)
+            (value, ": ".join(filter(None, (each.key, each.cause))))
             for value, each in zip(self.values, self.waves, strict=True)
             if isinstance(each, RdforestError)
         ]
         if not failed:
             return []
         where = ", ".join(f"{value:.6g}" for value, _ in failed)
-        return [f"There is no speed at {self.name} = {where}. At the first, {failed[0][1]}."]
+        return [f"There is no speed at {self.name} = {where}. The first gives: {failed[0][1]}."]
 
     def column(self, field: str) -> list[Any]:
         return [getattr(each, field) if isinstance(each, Wave) else None for each in self.waves]
