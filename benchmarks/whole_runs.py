@@ -7,6 +7,14 @@ import sys
 import tempfile
 import time
 
+ANALYSES = [
+    "equilibria ludwig-control",
+    "dispersion full-system",
+    "wave forest-edge",
+    "wave pest-invasion",
+    "wave windy-invasion",
+]
+
 
 def measure(folder: str, *arguments: str) -> tuple[float, float]:
     """Seconds, and peak resident memory in GB."""
@@ -33,6 +41,7 @@ def main() -> None:
         ("first run at 64², with an empty cache", invasion(64), 1),
         ("a later run, with another h", invasion(64, "h=2.2"), 5),
         ("`rdforest --help`", ["--help"], 5),
+        *((f"`{line}`", line.split(), 5) for line in ANALYSES),
         ("4096² to t = 0.5, fixed steps", invasion(4096, "time.end=0.5"), 1),
         (
             "4096² to t = 0.5, adaptive steps",

@@ -40,7 +40,7 @@ def critical_size(
                 "kind": each.kind,
                 "species": each.species,
                 "state": by_name(loaded.species, each.state),
-                "possible": each.width != math.inf,
+                "possible": not math.isinf(each.width),
                 "width": finite(each.width),
                 "radius": finite(each.radius),
             }

@@ -82,5 +82,6 @@ def front(
 def _with_doubt(speed: float, doubt: float) -> str:
     if math.isnan(speed):
         return "too few records clear of the boundary"
-    digits = min(max(1 - math.floor(math.log10(max(doubt, 1e-7 * abs(speed), 1e-300))), 0), 12)
+    digits = max(1 - math.floor(math.log10(max(doubt, 1e-7 * abs(speed)) or 1)), 0)
+    digits = min(digits, 12) if doubt > 1e-12 or abs(speed) > 1e-12 else 0
     return f"{speed:.{digits}f} ± {doubt:.{digits}f}"

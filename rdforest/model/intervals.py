@@ -81,7 +81,8 @@ def _power(a: Array, b: Array) -> Array:
     above = np.where(a[1] < 0, np.nan, _corners(np.power, np.maximum(a, 0), b))
     size = _corners(np.power, _size(a), b)
     odd = np.where(a[1] < 0, -size[::-1], [-size[1], size[1]])
-    return np.where(whole & (a[0] < 0), np.where(b[0] % 2 == 0, size, odd), above)
+    below = np.where(whole, np.where(b[0] % 2 == 0, size, odd), [-size[1], size[1]])
+    return np.where((np.floor(b[1]) >= b[0]) & (a[0] < 0), below, above)
 
 
 def _cos(a: Array) -> Array:
@@ -104,7 +105,8 @@ def _tan(a: Array) -> Array:
 def _remainder(a: Array, b: Array) -> Array:
     whole = np.floor(_times(a, _inverse(b)))
     widest = np.array([np.minimum(b[0], 0), np.maximum(b[1], 0)])
-    return np.where(whole[0] == whole[1], a - _times(whole, b)[::-1], widest)
+    within = a - _times(whole, b)[::-1] + _OUTWARDS * np.abs(a).max(axis=0)
+    return np.where(whole[0] == whole[1], within, widest)
 
 
 def _angle(a: Array, b: Array) -> Array:

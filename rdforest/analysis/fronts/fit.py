@@ -22,7 +22,7 @@ class Fit(NamedTuple):
     uncertainty: float
 
 
-def fit_speed(times: Array, position: Array, start: float) -> Fit:
+def fit_speed(times: Array, position: Array, width: Array, start: float) -> Fit:
     """`start` is the time of the run's first record."""
     if len(times) < FEWEST_RECORDS:
         return Fit(np.nan, np.nan)
@@ -30,13 +30,13 @@ def fit_speed(times: Array, position: Array, start: float) -> Fit:
     age = times - (2 * times[0] - times[1] if late else start)
     age, position = age[age > 0], position[age > 0]
 
-    def fit(terms: int, since: float) -> Fit:
+    def fit(terms: int, since: float, tapered: bool = False) -> _Curve:
         count = max(int(np.count_nonzero(age >= since * age[-1])), terms + 2)
-        return _least_squares(age[-count:], position[-count:], terms)
+        return _least_squares(age[-count:], position[-count:], terms, tapered)
 
-    def judged(fit: Fit, *others: float) -> Fit:
-        gap = _SAFETY * max(abs(c - fit.speed) for c in others)
-        return Fit(fit.speed, fit.uncertainty + gap)
+    def judged(curve: _Curve, *others: float) -> Fit:
+        gap = _SAFETY * max(abs(speed - curve.speed) for speed in others)
+        return Fit(curve.speed, curve.scatter + gap)
 
     line, slow = fit(2, 0.75), fit(3, 0.5).speed
     if len(age) < 6:
@@ -46,18 +46,39 @@ def fit_speed(times: Array, position: Array, start: float) -> Fit:
     # A front that moves by fits and starts throws the curves far outside all speeds that it had.
     speeds = (np.diff(position) / np.diff(age))[len(age) // 4 :]
     if (np.diff(speeds) > 0).any() and (np.diff(speeds) < 0).any():
-        straight = Fit(line.speed, min(straight.uncertainty, line.uncertainty + 2 * np.ptp(speeds)))
-    return min(straight, judged(full, slow, fit(4, 0.3).speed), key=lambda each: each.uncertainty)
+        straight = Fit(line.speed, min(straight.uncertainty, line.scatter + 2 * np.ptp(speeds)))
+    fits = [straight, judged(full, slow, fit(4, 0.3).speed)]
+    if full.swings > 6:
+        # Weights that taper to the ends average out a pulsing front's swings.
+        nearby = [fit(3, since, tapered=True).speed for since in (0.15, 0.2, 0.25, 0.3, 0.35)]
+        middle = float(np.median(nearby))
+        fits.append(Fit(middle, np.ptp(nearby) + abs(middle - fit(2, 0.5, tapered=True).speed)))
+    # A young pulled front can keep a level speed for a time, while it lags by about this much.
+    # Only fits that agree far more closely than that rule it out.
+    lag = 0.6 * float(np.median(width)) / np.ptp(times)
+    for index in range(len(fits) if np.ptp(position) < 6 * np.median(width) else 1):
+        speed, doubt = fits[index]
+        fits[index] = Fit(speed, max(doubt, min(doubt * (1 + 30 * doubt / lag), lag)))
+    return min(fits, key=lambda each: each.uncertainty)
 
 
-def _least_squares(age: Array, position: Array, terms: int) -> Fit:
+class _Curve(NamedTuple):
+    """`scatter` is the speed's 95% half-width from the misses. They change sign `swings` times."""
+
+    speed: float
+    scatter: float
+    swings: int
+
+
+def _least_squares(age: Array, position: Array, terms: int, tapered: bool) -> _Curve:
     s = age / age[-1]
     design = np.array([s, np.ones_like(s), np.log(s), s**-0.5][:terms]).T
-    inverse, shifted = np.linalg.pinv(design), position - position[-1]
+    weights = np.sin(np.linspace(0, np.pi, len(s) + 2)[1:-1]) ** (1.5 * tapered)
+    inverse, shifted = np.linalg.pinv(design * weights[:, None]) * weights, position - position[-1]
     misses = design @ (inverse @ shifted) - shifted
     freedom = max(len(s) - terms, 1)
     # Neighbouring misses are alike, so there are fewer independent ones than records.
     alike = np.clip(misses[1:] @ misses[:-1] / max(misses @ misses, 1e-300), 0, 0.9)
     variance = misses @ misses / freedom * (inverse[0] @ inverse[0]) * (1 + alike) / (1 - alike)
-    spread = stdtrit(freedom, 0.975) * np.sqrt(variance)
-    return Fit(float(inverse[0] @ shifted / age[-1]), float(spread / age[-1]))
+    speed, scatter = inverse[0] @ shifted, stdtrit(freedom, 0.975) * np.sqrt(variance)
+    return _Curve(float(speed / age[-1]), float(scatter / age[-1]), int(np.diff(misses > 0).sum()))

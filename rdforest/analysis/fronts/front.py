@@ -113,13 +113,30 @@ def _mirrors(spread: Spread) -> list[str]:
 
 
 def _fit(records: Records, track: Track) -> Fit:
-    return fit_speed(records.times[track.free], track.position[track.free], records.times[0])
+    used = np.flatnonzero(track.free)
+    choices = [used]
+    if len(used) > 20 and used[-1] < len(records) - 1:
+        # Some fronts feel a side from further off than their width suggests.
+        choices.append(used[: -len(used) // 5])
+    fits = [
+        fit_speed(records.times[each], track.position[each], track.width[each], records.times[0])
+        for each in choices
+    ]
+    return fits[-1] if fits[-1].uncertainty < fits[0].uncertainty / 3 else fits[0]
 
 
 def _require_enough(records: Records, level: Level, track: Track) -> None:
     seen, what = np.isfinite(track.position), f"{records.species} = {level.value:.6g}"
     if not seen.any():
         raise no_front(f"no record has an edge at {what}", "Give another --level or --species.")
+    # A patch that retreats keeps its edge for most of the way. One that fades loses it at once.
+    widths = track.width[seen]
+    gone = np.nanmax(level.sign * (records[len(records) - 1] - level.value)) < 0
+    if gone and widths[3 * len(widths) // 4] > 1.3 * widths[len(widths) // 4]:
+        raise no_front(
+            f"{records.species} fades below {level.value:.6g} instead of travelling",
+            "It dies out, or only diffuses. `rdforest wave` on the case tells if a front exists.",
+        )
     if seen.sum() < FEWEST_RECORDS:
         raise no_front(
             f"the level {what} shows in only {seen.sum()} of the {len(records)} records",
@@ -128,7 +145,8 @@ def _require_enough(records: Records, level: Level, track: Track) -> None:
     if track.free.sum() < FEWEST_RECORDS:
         raise no_front(
             f"the level {what} is clear of the boundary in only {track.free.sum()} records",
-            "If it is a front and not a pattern, use a larger grid or a smaller output.every.",
+            "If it is a front and not a pattern, use a larger grid or a smaller output.every. "
+            "If the level lies on a plateau, give another --level.",
         )
     used = np.flatnonzero(track.free)
     ahead = [records[int(used[k * (len(used) - 1) // 4])][level.probe] for k in (2, 3, 4)]
@@ -136,13 +154,6 @@ def _require_enough(records: Records, level: Level, track: Track) -> None:
         raise no_front(
             f"{records.species} keeps changing everywhere, with no undisturbed side",
             "This may be a pattern or a uniform outbreak. A front needs a steady state ahead.",
-        )
-    # A patch that retreats keeps its edge as it goes. One that fades loses it.
-    gone = np.nanmax(level.sign * (records[len(records) - 1] - level.value)) < 0
-    if gone and track.width[used[-1]] > 1.5 * track.width[used[len(used) // 4]]:
-        raise no_front(
-            f"{records.species} fades below {level.value:.6g} instead of travelling",
-            "It dies out, or only diffuses. `rdforest wave` on the case tells if a front exists.",
         )
 
 

@@ -58,7 +58,7 @@ def track_line(profiles: Iterable[Array], x: Array, level: Level) -> dict[str, T
     def track(position: Array, width: Array, behind: Array | float, ahead: float) -> Track:
         way = np.sign(ahead - x.mean())
         known = position[np.isfinite(position)]
-        onwards = way * (known[-1] - known[len(known) // 2]) >= 0
+        onwards = way * (known[-1] - known[len(known) // 4]) >= -spacing
         room = way * (ahead - position) if onwards else way * (position - behind)
         return Track(position, width, until_met(room, position, width, spacing))
 

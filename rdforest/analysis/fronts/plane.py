@@ -119,10 +119,18 @@ def _share_left(
     new: np.ndarray, before: tuple[Array, Array], after: tuple[Array, Array], x: Array, y: Array
 ) -> Array:
     """How much of the time between two records was left when the front passed each new cell."""
-    if len(before[1]) and len(after[1]):
+    if min(len(before[1]), len(after[1])) > 1:
         rows, columns = np.nonzero(new)
         cells = np.c_[x[columns], y[rows]]
-        gone, left = (KDTree(points).query(cells)[0] for _, points in (before, after))
+        gone, left = (_distances(cells, points) for _, points in (before, after))
     else:
         gone, left = np.abs(before[0][new]), np.abs(after[0][new])
     return np.asarray(left / np.maximum(gone + left, 1e-300))
+
+
+def _distances(cells: Array, points: Array) -> Array:
+    """To the piece of the outline between its two nearest points."""
+    first, second = points[KDTree(points).query(cells, k=2)[1].T]
+    along, offset = second - first, cells - first
+    share = np.vecdot(offset, along) / np.maximum(np.vecdot(along, along), 1e-300)
+    return np.asarray(np.linalg.norm(offset - share.clip(0, 1)[:, None] * along, axis=1))

@@ -124,6 +124,11 @@ def find_level(records: Records, given: float | None) -> Level:
         raise no_front(
             f"{name} never crosses {given:g}", f"Give a --level between {low:.6g} and {high:.6g}."
         )
+    peaks = np.abs(seen[len(seen) // 2 :, :2]).max(axis=1)
+    rises = np.diff(np.log(peaks + 1e-300))
+    if given is None and rises.sum() > 2 and rises[-1] > rises.mean() / 2:
+        remedy = "Give the --level at which it counts as present."
+        raise no_front(f"{name} keeps growing, so its far side has no value", remedy)
     calm = np.logical_and.accumulate(np.abs(seen[:, 2:] - seen[0, 2:]) < 0.1 * (high - low))
     spells = calm.sum(axis=0)
     # Of equally calm cells, one with the value that most of them have: not one in the release.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rdforest.analysis.compass import Direction, read_bearing
 from rdforest.analysis.results import labelled, left_out, provenance
@@ -70,7 +71,8 @@ class Sizes:
 
 def find_sizes(case: Case, direction: Direction) -> Sizes:
     problem = case._problem
-    with blame(file=problem.file):
+    # On a busy machine, threads make small dense solves tens of times slower.
+    with blame(file=problem.file), threadpool_limits(1):
         kinetics, bearing = Kinetics(problem), read_bearing(direction, problem.grid)
         flux = Flux(kinetics, bearing)
         flux.require_movement()
@@ -82,13 +84,19 @@ def find_sizes(case: Case, direction: Direction) -> Sizes:
         found = [size for state in uniform for size in _invasions(flux, turned, state)]
         scale = np.abs([kinetics.typical, *uniform]).max(axis=0)
         found += [size for state in uniform for size in _persistence(flux, turned, state, scale)]
+        kinks = [state for state in uniform if not flux.at(state).finite]
+        if kinks and not found:
+            raise InputError(
+                f"the equations have no finite slope at {kinetics.describe(kinks[0])}",
+                "Make growth per head finite there, or run the case with hostile sides.",
+            )
         if not found:
             raise InputError(
                 "no species that moves can invade a uniform state or last in one, "
                 "so no habitat is large enough",
                 "`rdforest equilibria` lists the states. Change the parameters to let it grow.",
             )
-    notes = left_out(case)
+    notes = [*states.notes, *left_out(case)]
     if np.isnan([[each.width, each.radius] for each in found]).any():
         notes.append(
             "A size is missing where wind or uneven diffusivities make a disc lopsided, or where "

@@ -46,11 +46,14 @@ class Linearised:
         block = np.ix_(members, members)
         return Linearised(self.J[block], self.A[block], self.V[block])
 
+    def reach(self) -> np.ndarray:
+        """[i, j] is true if species j acts on species i, directly or not."""
+        reach = (self.J != 0) | (self.A != 0) | (self.V != 0) | np.eye(len(self.J), dtype=bool)
+        return np.linalg.matrix_power(reach, len(reach))
+
     def groups(self) -> list[np.ndarray]:
         """The sets of species that all act on one another. Each has growth rates of its own."""
-        reach = (self.J != 0) | (self.A != 0) | (self.V != 0) | np.eye(len(self.J), dtype=bool)
-        for _ in range(len(reach).bit_length()):
-            reach = reach @ reach
+        reach = self.reach()
         return [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)[::-1]]
 
     def length(self) -> float:

@@ -1,5 +1,6 @@
 """Steady states in a strip or a disc with a hostile edge, by Chebyshev collocation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -46,7 +47,14 @@ class Habitat:
     points: int
 
     @np.errstate(all="ignore")
-    def settle(self, w: Array, half: float, tau: float, steps: int) -> Array | None:
+    def settle(
+        self,
+        w: Array,
+        half: float,
+        tau: float,
+        steps: int,
+        collapsed: Callable[[Array], bool] = lambda w: False,
+    ) -> Array | None:
         """Implicit time steps from `tau` on, which lengthen into Newton's."""
         for _ in range(steps):
             residual, slopes, evolving = self._linearise(w, half)
@@ -63,7 +71,7 @@ class Habitat:
                 tau /= 4
                 continue
             w = w + change
-            if size < 1e-10:
+            if size < 1e-10 or collapsed(w):
                 return w
             tau *= np.clip(0.1 / size, 1, 4)
         return None
@@ -97,12 +105,12 @@ def shrinking(habitat: Habitat, state: Array, length: float, rate: float) -> Arr
     x, lead = chebyshev(habitat.points)[0], habitat.flux.at(state).A[habitat.hostile].any(axis=0)
 
     def height(w: Array) -> float:
-        return float((w[lead].max(axis=1) / state[lead]).min())
+        return float((w[lead] / state[lead, None]).max(axis=1).min())
 
     collapsed = 0
-    for half in length * np.array([12.0, 40.0, 120.0]):
+    for half in length * np.array([12.0, 36.0]):
         shape = np.where(lead[:, None], np.tanh((1 - x**2) * half / length / 6), 1)
-        w = habitat.settle(state[:, None] * shape, half, 0.1 / rate, steps=150)
+        w = habitat.settle(state[:, None] * shape, half, 0.1 / rate, 400, lambda w: height(w) < 0.5)
         if w is not None and height(w) > 0.9:
             break
         collapsed += w is not None

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from rdforest.analysis.results import labelled, left_out, provenance
 from rdforest.analysis.uniform.boxes import LARGEST, SMALLEST
+from rdforest.analysis.uniform.flow import follow, rates_near
 from rdforest.analysis.uniform.kinetics import Kinetics
-from rdforest.analysis.uniform.roots import EPS, Root, jacobian_spread
+from rdforest.analysis.uniform.roots import EPS, Root, assess, jacobian_spread, polish
 from rdforest.analysis.uniform.search import MOST_STATES, Search
 from rdforest.arrays import Array
 from rdforest.case.case import Case
@@ -86,7 +87,7 @@ class States:
         if not all(each.isolated for each in self.found):
             return [
                 "Some states form a line or a surface, as when a total is conserved. "
-                "One sample of each is listed."
+                "Of each, only the one nearest the case's mean initial densities is taken."
             ]
         if len(self.found) >= MOST_STATES:
             return [f"The search stopped at {MOST_STATES} states."]
@@ -128,11 +129,25 @@ class States:
         )  # fmt: skip
 
 
+def _own_sample(kinetics: Kinetics, sample: Root) -> Root:
+    """On a line of states, the one that the case's mean densities lead to, with their totals."""
+    start, present = kinetics.problem.initial_values(), sample.state != 0
+    means = np.array([np.mean(start[name]) for name in kinetics.names])
+    first = np.where(present, np.where(means != 0, means, 1e-6 * kinetics.typical), 0)
+    times = np.linspace(0, 60 / rates_near(kinetics, first[:, None]).min(), 50)
+    last = follow(kinetics, first, times, kinetics.typical)[:, -1]
+    lasting = (np.abs(last) >= 1e-6 * np.abs(first)).all()
+    for guess in [last] * bool(lasting) + [first]:
+        for state in polish(kinetics, np.where(present, guess, 0)[:, None]).T:
+            return assess(kinetics, state, kinetics.typical)
+    return sample
+
+
 def find_states(kinetics: Kinetics) -> States:
     """In order of how many species are present, and then of size."""
     search = Search(kinetics)
     found = [classify(kinetics, root) for root in search.roots]
-    found += [classify(kinetics, root, isolated=False) for root in search.lines]
+    found += [classify(kinetics, _own_sample(kinetics, r), isolated=False) for r in search.lines]
     found.sort(key=lambda each: (np.count_nonzero(each.state), *each.state))
     return States(kinetics, found, search.exhaustive)
 

@@ -12,6 +12,7 @@ from rdforest.analysis.uniform.states import States, find_states
 from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
+from rdforest.model.evaluate import evaluate
 from rdforest.model.simplify import is_number
 
 _HOW = (
@@ -24,7 +25,7 @@ _HOW = (
 class Ends:
     """`right` lies towards the bearing. After a local release, it is the surroundings.
 
-    `scale` is a size for each species.
+    `scale` is a size for each species, and `fields` are their initial values.
     """
 
     states: States
@@ -33,51 +34,63 @@ class Ends:
     right: Array
     scale: Array
     release: bool
+    fields: Array
 
 
 def find_ends(problem: Problem, direction: Direction) -> Ends:
-    if not problem.grid.axes:
-        remedy = f"Give it a [grid]. {_HOW}"
-        raise InputError("the case has no grid, so it has no front", remedy)
-    start = problem.initial_values()
-    kinetics = _without_the_absent(
-        problem, [n for n in problem.model.names if not np.any(start[n])]
-    )
-    fields = np.array(np.broadcast_arrays(*(np.atleast_2d(start[n]) for n in kinetics.names)))
+    kinetics, fields = _initial_fields(problem)
     along_x, along_y = (np.ptp(fields, axis=axis).any() for axis in (2, 1))
-    if not (along_x or along_y):
-        raise InputError("is the same everywhere, so there is no front", _HOW, key="initial")
     bearing = read_bearing(direction if direction is not None or along_x else "N", problem.grid)
     states = find_states(kinetics)
     states.require_some()
-    scale = np.abs([kinetics.typical, *(each.state for each in states.found)]).max(axis=0)
+    scale = np.abs([kinetics.typical, *(e.state for e in states.found if e.isolated)]).max(axis=0)
     left, right = _opposite_ends(fields, bearing if along_x and along_y else EAST if along_x else 0)
     if not (along_x and along_y) and heading(bearing)[0 if along_x else 1] < 0:
         left, right = right, left
     left, right = (_state_at(end, states, scale) for end in (left, right))
-    if not np.allclose(left, right, rtol=1e-6, atol=0):
-        return Ends(states, bearing, left, right, scale, release=False)
-    cells = fields.reshape(len(fields), -1)
-    # A release of a species that the surroundings lack counts most, however small it is.
-    weights = np.where(right == 0, 1e3 / kinetics.typical, 1 / scale)
-    peak = int((weights @ np.abs(cells - right[:, None])).argmax())
-    released = _destination(cells[:, peak], states, scale)
-    if np.allclose(released, right, rtol=1e-6, atol=0):
-        raise InputError(
-            f"both ends are at {kinetics.describe(right)}, and what lies between returns there "
-            "too, so there is no front",
-            f"{_HOW} For a passing pulse, use `rdforest run` and `rdforest front`.",
-            key="initial",
-        )
-    if len(problem.grid.axes) == 1 and peak == cells.shape[1] - 1 and direction is None:
-        return Ends(states, bearing, right, released, scale, release=False)
-    return Ends(states, bearing, released, right, scale, release=True)
+    cells, release = fields.reshape(len(fields), -1), np.allclose(left, right, rtol=1e-6, atol=0)
+    if release:
+        if any(axis.periodic for axis in problem.grid.axes):
+            right = _state_at(np.median(cells, axis=1), states, scale)
+        # A release of a species that the surroundings lack counts most, however small it is.
+        weights = np.where(right == 0, 1e3 / kinetics.typical, 1 / scale)
+        peak = int((weights @ np.abs(cells - right[:, None])).argmax())
+        left = _destination(cells[:, peak], states, scale)
+        if np.allclose(left, right, rtol=1e-6, atol=0):
+            raise InputError(
+                f"both ends are at {kinetics.describe(right)}, and what lies between returns "
+                "there too, so there is no front",
+                f"{_HOW} For a passing pulse, use `rdforest run` and `rdforest front`.",
+                key="initial",
+            )
+        if len(problem.grid.axes) == 1 and peak == cells.shape[1] - 1 and direction is None:
+            left, right, release = right, left, False
+    return Ends(
+        states, bearing, left, right, np.abs([scale, left, right]).max(axis=0), release, fields
+    )
+
+
+def _initial_fields(problem: Problem) -> tuple[Kinetics, Array]:
+    """As (species, rows, columns). If they are uniform, the values held on the sides count."""
+    if not problem.grid.axes:
+        raise InputError("the case has no grid, so it has no front", f"Give it a [grid]. {_HOW}")
+    start, names = problem.initial_values(), problem.model.names
+    fields = np.array(np.broadcast_arrays(*(np.atleast_2d(start[name]) for name in names)))
+    if not np.ptp(fields, axis=(1, 2)).any():
+        fields = np.tile(fields[:, :1, :1], (1, 3, 3))
+        places = {"left": np.s_[:, 0], "right": np.s_[:, 2], "bottom": 0, "top": 2}
+        for (name, side), boundary in problem.boundaries.items():
+            if boundary.kind == "value" and boundary.data and not boundary.data.variables:
+                fields[names.index(name)][places[side]] = evaluate(boundary.data.tree, {})
+    if not np.ptp(fields, axis=(1, 2)).any():
+        raise InputError("is the same everywhere, so there is no front", _HOW, key="initial")
+    absent = [name for name, field in zip(names, fields, strict=True) if not field.any()]
+    kinetics = _without_the_absent(problem, absent)
+    return kinetics, fields[np.isin(names, kinetics.names)]
 
 
 def _without_the_absent(problem: Problem, absent: list[str]) -> Kinetics:
     """A species that starts at 0 and that nothing feeds stays at 0, even where it could grow."""
-    if len(absent) == len(problem.model.names):
-        raise InputError("is 0 everywhere, so there is no front", _HOW, key="initial")
     while True:
         kinetics = Kinetics(problem, absent)
         fed = {
@@ -127,6 +140,13 @@ def _destination(start: Array, states: States, scale: Array) -> Array:
     known = np.array([each.state for each in states.found]).T
     span = 60 / np.quantile(rates_near(kinetics, np.c_[known, start]), 0.1, method="lower")
     path = follow(kinetics, start, np.linspace(0, span, 200), scale)
+    if np.abs(path[:, -1] / scale).max() > 1e9:
+        raise InputError(
+            f"from {kinetics.describe(start)} the densities grow without bound, so no uniform "
+            "state lies behind the front",
+            "Add a limit to growth, such as a factor (1 - w/K). A pulled front's speed is the "
+            "same for any K.",
+        )
     late = path[:, path.shape[1] // 2 :]
     if not all(each.isolated for each in states.found):
         end = np.where(np.abs(path[:, -1]) < 1e-6 * scale, 0, path[:, -1])

@@ -78,7 +78,7 @@ class Frame:
             change = np.inf if new is None else self._change(profile, new)
             if new is None or not change < 0.3:
                 step = min(step, 1e3) / 5
-                if step < 1e-9:
+                if step < 1e-10:
                     return None
                 continue
             profile = new

@@ -1,5 +1,6 @@
 """First guesses at a profile. `level` is how far the lead species is, at the pin, from ahead."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,20 +19,24 @@ def step_guess(frame: Frame, behind: Array, lead: int, level: float, speed: floa
     )
 
 
-def tail_guess(
+def tail_guesses(
     frame: Frame, behind: Array, lead: int, level: float, speed: float, decay: float
-) -> Profile:
-    """A step, or a pulse if the invader dies out behind, with the tail exp(−decay·x)."""
+) -> Iterator[Profile]:
+    """Steps, or pulses if the invader dies out behind, with the tail exp(−decay·x).
+
+    Behind even a steep tail, the reactions need their time to finish. But a long wake that is
+    unstable can spoil the first steps, so shorter ones follow.
+    """
     jump = behind - frame.ahead
     height = max(abs(jump[lead]), 10 * level)
-    x = np.arange(-16, np.log(height / level) + TAIL_LENGTH, TAIL_STEP)
-    # However steep the tail, the reactions need their time to finish behind it.
-    x -= max(12 * abs(speed) * decay / frame.rate - 16, 0) * (np.minimum(x, 0) / 16) ** 4
-    rise = 1 / (1 + np.exp(np.maximum(x, -50)))
-    w = frame.ahead[:, None] + np.outer(jump, rise)
-    if not jump[lead]:
-        w[lead] += height * rise * (1 - rise)
-    return _pinned(frame, Profile(x / decay, w, speed, decay, (lead, 64)), level)
+    for back in dict.fromkeys([max(12 * abs(speed) * decay / frame.rate, 16), 16, 8]):
+        x = np.arange(-min(back, 16), np.log(height / level) + TAIL_LENGTH, TAIL_STEP)
+        x -= max(back - 16, 0) * (np.minimum(x, 0) / 16) ** 4
+        rise = 1 / (1 + np.exp(np.maximum(x, -50)))
+        w = frame.ahead[:, None] + np.outer(jump, rise)
+        if not jump[lead]:
+            w[lead] += height * rise * (1 - rise)
+        yield _pinned(frame, Profile(x / decay, w, speed, decay, (lead, int(np.sum(x < 0)))), level)
 
 
 def corner_guess(frame: Frame, profile: Profile) -> Profile:

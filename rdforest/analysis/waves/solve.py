@@ -11,7 +11,7 @@ import numpy as np
 from rdforest.analysis.spatial.flux import Flux, Linearised
 from rdforest.analysis.uniform.flow import rates_near
 from rdforest.analysis.waves.frame import GHOSTS, Closure, Frame, Profile, same_decay, speed_of
-from rdforest.analysis.waves.guess import corner_guess, step_guess, tail_guess
+from rdforest.analysis.waves.guess import corner_guess, step_guess, tail_guesses
 from rdforest.analysis.waves.mesh import TAIL_LENGTH, halved, interpolate, remeshed, with_tail
 from rdforest.analysis.waves.tail import Tail, tail_of
 from rdforest.analysis.waves.wake import end_effect, with_wake
@@ -93,17 +93,28 @@ class Solver:
         return found
 
     def _first(self, lead: int, level: float) -> Profile:
-        if not self._tail.spreads:
-            guess = step_guess(self._frame, self._behind, lead, level, self._drift)
+        tail, guess = self._tail, step_guess(self._frame, self._behind, lead, level, self._drift)
+        if not tail.spreads:
             return self._settled(guess, same_decay, step=0.1, steps=400)
-        speed, decay = self._tail.speed, self._tail.decay
-        for _ in range(4):
-            guess = tail_guess(self._frame, self._behind, lead, level, speed, decay)
-            profile = self._settled(guess, same_decay, step=0.1, steps=400)
-            # A strongly pushed front is far steeper than the linear tail, and needs a finer mesh.
-            speed, decay = profile.speed, self._tail.steep_decay(profile.speed, decay)
-            if decay < 2 * profile.decay:
-                break
+        # Where the state ahead is barely unstable, its tail says nothing of the front's width.
+        weak = tail.decay * self._frame.length < 0.15
+        if weak and (rough := self._frame.settle(guess, same_decay, step=0.1, steps=400)):
+            steep = tail.steep_decay(rough.speed, rough.decay)
+            if steep > 3 * tail.decay:
+                return self._invading(lead, level, rough.speed, steep, retries=1)
+        return self._invading(lead, level, tail.speed, tail.decay, retries=3)
+
+    def _invading(
+        self, lead: int, level: float, speed: float, decay: float, retries: int
+    ) -> Profile:
+        guesses = tail_guesses(self._frame, self._behind, lead, level, speed, decay)
+        tries = (self._frame.settle(each, same_decay, step=0.1, steps=400) for each in guesses)
+        if (profile := next(filter(None, tries), None)) is None:
+            raise _lost()
+        # A strongly pushed front is far steeper than the linear tail, and needs a finer mesh.
+        steep = self._tail.steep_decay(profile.speed, decay)
+        if retries and steep > 2 * decay:
+            return self._invading(lead, level, profile.speed, steep, retries - 1)
         return profile
 
     def _fit_tail(self, profile: Profile) -> Profile:

@@ -5,6 +5,7 @@ linear spreading speed, at which a local release invades unless the bulk pushes 
 """
 
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -70,9 +71,27 @@ def tail_of(whole: Linearised, members: np.ndarray) -> Tail:
     return Tail(members, linear, growth, float(least.fun), float(least.x))
 
 
-def leading_tail(whole: Linearised, differ: np.ndarray) -> Tail:
-    """That of the fastest unstable group; or else the least stable of those that could move."""
+def leading_tail(whole: Linearised, differ: np.ndarray, lacking: np.ndarray) -> Tail:
+    """That of the fastest unstable group; or else the least stable of those that could change."""
     tails = [tail_of(whole, members) for members in whole.groups()]
     if unstable := [tail for tail in tails if tail.growth > 0]:
         return max(unstable, key=lambda tail: (differ[tail.members].any(), tail.speed))
-    return max(tails, key=lambda tail: (differ[tail.members].any(), tail.growth))
+    return max(tails, key=lambda t: (differ[t.members].any(), t.growth, lacking[t.members].all()))
+
+
+def anomalous_speed(whole: Linearised) -> float:
+    """The speed of a group whose tail is fed by another's shallower one, or −inf.
+
+    It can beat both their own speeds (Weinberger, Lewis and Li).
+    """
+    tails = [tail for members in whole.groups() if (tail := tail_of(whole, members)).spreads]
+    speeds = [-np.inf]
+    for source, fed in permutations(tails, 2):
+
+        def gap(decay: float, source: Tail = source, fed: Tail = fed) -> float:
+            return source.speed_of(decay) - fed.speed_of(decay)
+
+        feeds = whole.reach()[fed.members[0], source.members[0]] and source.decay < fed.decay
+        if feeds and gap(source.decay) < 0 < gap(fed.decay):
+            speeds.append(fed.speed_of(brentq(gap, source.decay, fed.decay)))
+    return max(speeds)

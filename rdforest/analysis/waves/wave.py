@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdforest.analysis.compass import Direction
+from rdforest.analysis.compass import Direction, heading
 from rdforest.analysis.results import labelled, left_out, provenance
 from rdforest.analysis.spatial.bands import find_bands
 from rdforest.analysis.spatial.flux import Flux
 from rdforest.analysis.waves.ends import Ends, find_ends
 from rdforest.analysis.waves.solve import Retreat, Solution, Solver
-from rdforest.analysis.waves.tail import Tail, leading_tail
+from rdforest.analysis.waves.tail import Tail, anomalous_speed, leading_tail
 from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.errors import InputError, blame
@@ -95,7 +95,7 @@ def _invasion(ends: Ends, way: int) -> _Invasion:
     if not linear.finite:
         raise InputError(f"the equations have no slope at {kinetics.describe(ahead)}", _SIMULATE)
     return _Invasion(
-        way, flux, behind, ahead, leading_tail(linear, (behind != ahead) | (ahead == 0))
+        way, flux, behind, ahead, leading_tail(linear, (behind != ahead) | (ahead == 0), ahead == 0)
     )
 
 
@@ -107,6 +107,16 @@ def _solve(ends: Ends, invasion: _Invasion, may_retreat: bool, whole: bool) -> S
     smooth = np.abs(middle.A).max(axis=0) > 0
     jumps = np.abs(behind - ahead) / ends.scale
     candidates = tail.members if tail.growth > 0 else np.flatnonzero(jumps)
+    on_a_line = not all(each.isolated for each in ends.states.found)
+    if on_a_line and tail.growth <= 0 and np.array_equal(behind == 0, ahead == 0):
+        cause = f"nothing can grow at {kinetics.describe(ahead)}, so there is no front"
+        raise InputError(cause, "Change the parameters or the initial densities to let it.")
+    if (joint := anomalous_speed(flux.at(ahead))) > tail.speed:
+        raise InputError(
+            f"one invader feeds another's leading edge, which then spreads at {joint:.7g} or more, "
+            "faster than either alone. They have no common front",
+            _SIMULATE,
+        )
     if not smooth[candidates].any():
         names = " and ".join(kinetics.names[i] for i in candidates)
         raise InputError(
@@ -137,19 +147,43 @@ def _remarks(ends: Ends, invasion: _Invasion, solution: Solution) -> list[str]:
     if isolated and (np.abs(behind - invasion.behind) > 0.02 * ends.scale).any():
         notes.append(
             f"This front leads only to {flux.kinetics.describe(behind)}. "
-            f"A slower one follows it, to {flux.kinetics.describe(invasion.behind)}."
+            f"Behind it lies a second front, to {flux.kinetics.describe(invasion.behind)}."
         )
     elif (linear := flux.at(behind)).finite and (bands := find_bands(linear)).unstable:
         what = "oscillates or changes further" if bands.unstable[0][0] == 0 else "forms patterns"
         notes.append(f"The state behind is unstable, so the wake {what}.")
     if invasion.tail.growth <= 0 and find_bands(flux.at(invasion.ahead)).unstable:
         notes.append("The state ahead is unstable to ripples, which may overtake this front.")
+    if ends.release and not invasion.claim:
+        notes.append("Only a release that is large enough forms this front. Run the case to see.")
+    notes += _shallow_start(ends, invasion, solution.speed)
     if invasion.tail.decay == np.inf:
         notes.append(
             "The diffusivity vanishes ahead, so the front has a sharp edge. A simulation shows "
             "this speed only if its release has an edge too: any tail grows in place."
         )
     return notes
+
+
+def _shallow_start(ends: Ends, invasion: _Invasion, speed: float) -> list[str]:
+    """An initial tail that falls more gently than the front's own sets a higher speed."""
+    east, north = heading(invasion.flux.bearing)
+    if not invasion.tail.spreads or (east and north):
+        return []
+    lead, grid = invasion.tail.members[0], ends.states.kinetics.problem.grid
+    axis = grid.axes[bool(north)]
+    line = np.abs(axis.first(ends.fields[lead]) - invasion.ahead[lead]).max(axis=1)
+    last = line[:: int(east + north)][-2:]
+    if len(line) != axis.cells or not last[0] > last[-1] > 1e-12 * abs(invasion.ahead[lead]):
+        return []
+    decay = math.log(last[0] / last[1]) / axis.spacing
+    if decay >= invasion.tail.decay or invasion.tail.speed_of(decay) <= 1.001 * speed:
+        return []
+    return [
+        f"The initial tail falls off so gently that a run will go faster than this front, "
+        f"at about {invasion.tail.speed_of(decay):.4g} near the far end. "
+        "This speed is that of a release with an edge, or a steep tail."
+    ]
 
 
 def _wave(
