@@ -22,6 +22,7 @@ def measure(folder: str, *arguments: str) -> tuple[float, float]:
     process = subprocess.Popen(
         [sys.executable, "-m", "rdforest", *arguments],
         cwd=folder, env=os.environ | {"RDFOREST_CACHE": folder}, stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
     )  # fmt: skip
     _, status, usage = os.wait4(process.pid, 0)
     if status:
