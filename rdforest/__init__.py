@@ -10,7 +10,9 @@ from rdforest.errors import InputError, RdforestError, RdforestWarning, Simulati
 from rdforest.version import __version__
 
 if TYPE_CHECKING:
+    from rdforest.analysis.bifurcation.bifurcate import bifurcate
     from rdforest.analysis.convergence import converge
+    from rdforest.analysis.cycles.cycle import cycle
     from rdforest.analysis.fronts.front import front
     from rdforest.analysis.spatial.critical import critical_size
     from rdforest.analysis.spatial.dispersion import dispersion
@@ -23,8 +25,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
-    "__version__", "animate", "converge", "critical_size", "dispersion", "equilibria", "front",
-    "load_case", "plot", "run", "wave",
+    "__version__", "animate", "bifurcate", "converge", "critical_size", "cycle", "dispersion",
+    "equilibria", "front", "load_case", "plot", "run", "wave",
 ]  # fmt: skip
 
 _HOMES = {
@@ -38,6 +40,8 @@ _HOMES = {
     "critical_size": "analysis.spatial.critical",
     "wave": "analysis.waves.varied",
     "front": "analysis.fronts.front",
+    "cycle": "analysis.cycles.cycle",
+    "bifurcate": "analysis.bifurcation.bifurcate",
     "run": "runner",
 }
 

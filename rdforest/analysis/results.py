@@ -1,11 +1,12 @@
 """What all analyses return: labelled data that says what it is and where it came from."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.output.metadata import FORMAT_VERSION
 from rdforest.version import __version__
@@ -40,3 +41,11 @@ def labelled(
 def left_out(case: Case) -> list[str]:
     names = [event.name for event in case._problem.events]
     return [f"The events ({', '.join(names)}) play no part here."] if names else []
+
+
+def padded(tables: Sequence[Array], columns: int) -> Array:
+    """Tables of different lengths as one array, filled out with NaN."""
+    whole = np.full((len(tables), max(map(len, tables), default=1) or 1, columns), np.nan)
+    for place, table in zip(whole, tables, strict=True):
+        place[: len(table)] = table
+    return whole

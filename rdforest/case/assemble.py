@@ -48,7 +48,7 @@ def build_problem(
         for name, entry in recipe.parts.parameters.items()
     }
     parameters |= {name: Parameter(scope.named[name]) for name in recipe.parts.definitions}
-    model = Model(species, parameters)
+    model = Model(species, parameters, recipe.community)
     # Under a tolerance, Newton's error need only be small beside the step's own.
     newton = max(schedule.tolerance / 100, 1e-14) if schedule.tolerance else 1e-9
     scheme = Scheme(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +68,11 @@ class Problem:
             generator = stream(self.seed, name)
             values[name] = evaluate(formula.tree, values, partial(self._draw, generator))
         return values
+
+    @cached_property
+    def initial_sizes(self) -> dict[str, float]:
+        start = self.initial_values()
+        return {name: float(np.abs(start[name]).max()) for name in self.model.names}
 
     def _draw(self, generator: np.random.Generator, kind: str, a: Value, b: Value) -> Array:
         if kind == "uniform":

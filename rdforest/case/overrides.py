@@ -21,15 +21,17 @@ _RIVALS = {
 }
 
 
-def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+def parse_settings(settings: Iterable[str], flag: str = "--set") -> dict[str, Any]:
     """`key=value` texts. A value is read as TOML if it can be, so text needs no quotes."""
     changes: dict[str, Any] = {}
     for setting in settings:
         key, _, text = (part.strip() for part in setting.partition("="))
         if not key or not text:
             raise InputError(
-                f"--set {setting!r} is not of the form key=value",
-                "Write, for example, --set h=3 or --set time.end=20.",
+                f"{flag} {setting!r} is not of the form key=value",
+                f"Write, for example, {flag} h=3"
+                + " or --set time.end=20" * (flag == "--set")
+                + ".",
             )
         changes.pop(key, None)
         try:

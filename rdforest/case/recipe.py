@@ -29,6 +29,7 @@ class Recipe:
     declared: list[str] = field(default_factory=list)
     include: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
+    community: str = ""
 
     def add(self, parts: ModelParts, file: str) -> None:
         for name in parts.parameters.keys() & self.parts.parameters.keys():
@@ -87,7 +88,7 @@ def _from_model(choice: ModelChoice, folder: Path) -> Recipe:
     for option in chosen.keys() - model.options.keys():
         remedy = suggest(option, model.options, "options of this model")
         raise InputError("unknown option", remedy, key=f"model.{option}")
-    recipe = Recipe(include=model.include)
+    recipe = Recipe(include=model.include, community=model.community)
     recipe.add(model, label)
     for option, choices in model.options.items():
         name = chosen.get(option, next(iter(choices)))

@@ -248,6 +248,7 @@ class ModelFile(ModelParts):
     include: list[str] = []
     title: str = ""
     source: str = ""
+    community: str = ""
     options: dict[str, Annotated[dict[str, ModelParts], Field(min_length=1)]] = {}
 
 

@@ -5,9 +5,11 @@ import gc
 import typer
 
 from rdforest.cli import (
+    bifurcate,
     check,
     converge,
     critical_size,
+    cycle,
     dispersion,
     equilibria,
     front,
@@ -55,6 +57,8 @@ app.command("dispersion")(reported(dispersion.dispersion))
 app.command("wave")(reported(wave.wave))
 app.command("front")(reported(front.front))
 app.command("critical-size")(reported(critical_size.critical_size))
+app.command("cycle")(reported(cycle.cycle))
+app.command("bifurcate")(reported(bifurcate.bifurcate))
 
 
 def main() -> None:

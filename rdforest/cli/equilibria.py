@@ -1,7 +1,9 @@
 """`rdforest equilibria`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from rdforest.cli.analyses import OutputOption, PlotOption, Saver, by_name, complex_text, finite
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
@@ -14,6 +16,10 @@ if TYPE_CHECKING:
 def equilibria(
     case: CaseArgument,
     settings: SetOption = None,
+    hold: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPECIES=VALUE", help="Keep a species at a value. Repeatable."),
+    ] = None,
     plot: PlotOption = False,
     output: OutputOption = None,
     overwrite: OverwriteOption = False,
@@ -21,21 +27,22 @@ def equilibria(
 ) -> Report:
     """List every uniform state, with its eigenvalues and type. --plot draws a phase portrait."""
     from rdforest.analysis.results import left_out
-    from rdforest.analysis.uniform.kinetics import Kinetics
-    from rdforest.analysis.uniform.states import find_states
+    from rdforest.analysis.uniform.states import find_states, holding
     from rdforest.case.describe import columns
+    from rdforest.case.overrides import parse_settings
 
     loaded = load(case, settings)
     saver = Saver(Path(f"{loaded.name}-equilibria"), output, plot, overwrite)
     with waiting("Searching"):
-        states = find_states(Kinetics(loaded._problem))
-    rows = [["", *loaded.species, "type", "eigenvalues"]]
+        states = find_states(holding(loaded, parse_settings(hold or [], "--hold")))
+    names = states.kinetics.names
+    rows = [["", *names, "type", "eigenvalues"]]
     for number, each in enumerate(states.found, 1):
         remark = " (one of a line)" if not each.isolated else " (merged)" * each.merged
         values = [f"{value:.10g}" for value in each.state]
         rows.append([str(number), *values, each.type + remark, complex_text(each.eigenvalues)])
     fields = {
-        "equilibria": [state_fields(loaded.species, each) for each in states.found],
+        "equilibria": [state_fields(names, each) for each in states.found],
         "exhaustive": states.exhaustive,
     }
     table = columns(rows) if states.found else ["There is no uniform state to list."]

@@ -89,8 +89,11 @@ class Species:
 
 @dataclass(frozen=True)
 class Model:
+    """`community` is a word for all its species together, such as "forest"."""
+
     species: tuple[Species, ...]
     parameters: Mapping[str, Parameter]
+    community: str = ""
 
     @property
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ import xarray
 from matplotlib.figure import Figure
 
 from rdforest.errors import InputError
+from rdforest.plots.bifurcations import bifurcation_figure, cycle_figure
 from rdforest.plots.fronts import front_figure, wave_figure
 from rdforest.plots.growth import dispersion_figure, size_figure
 from rdforest.plots.phase import equilibria_figure
@@ -17,6 +18,8 @@ _FIGURES: dict[str, Callable[[xarray.Dataset], Figure]] = {
     "critical_size": size_figure,
     "wave": wave_figure,
     "front": front_figure,
+    "cycle": cycle_figure,
+    "bifurcate": bifurcation_figure,
 }
 
 

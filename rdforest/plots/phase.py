@@ -1,5 +1,6 @@
 """Phase portraits: the uniform states among the paths of the reactions."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class _Window:
 
 def equilibria_figure(result: xarray.Dataset) -> Figure:
     problem = problem_of(result)
-    kinetics, states = Kinetics(problem), result["state"].values.T
+    kinetics, states = Kinetics(problem, json.loads(result.attrs["held"])), result["state"].values.T
     figure, count = Figure((8.5, 7 if len(states) > 1 else 4.5), layout="constrained"), len(states)
     if count > 3:
         _eigenvalues(figure.subplots(), result)
@@ -82,7 +83,12 @@ def equilibria_figure(result: xarray.Dataset) -> Figure:
     )
     window = _Window(kinetics, states, [own] * bool(bounded))
     axes: Any = figure.add_subplot(projection="3d" if count == 3 else None)
-    window.frame(axes, list(species_labels(problem).values()))
+    window.frame(axes, [species_labels(problem)[name] for name in kinetics.names])
+    if kinetics.held:
+        axes.set_title(
+            literal(", ".join(f"{n} held at {v:g}" for n, v in kinetics.held.items())),
+            fontsize="medium",
+        )
     places = window.place(states)
     if count == 1:
         _rate_curve(axes, kinetics, window)

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rdforest.analysis.compass import Direction, read_bearing
-from rdforest.analysis.results import labelled, left_out, provenance
+from rdforest.analysis.results import labelled, left_out, padded, provenance
 from rdforest.analysis.spatial.bands import find_bands
 from rdforest.analysis.spatial.flux import Flux, Linearised
 from rdforest.analysis.spatial.habitat import Habitat, first_half_width, shrinking
@@ -56,9 +57,7 @@ class Sizes:
             for name in ("kind", "width", "radius")
         }
         variables["of"] = ("threshold", [" ".join(each.species) for each in self.found])
-        curves = np.full((2, len(self.found), max(e.curve.shape[1] for e in self.found)), np.nan)
-        for index, each in enumerate(self.found):
-            curves[:, index, : each.curve.shape[1]] = each.curve
+        curves = np.moveaxis(padded([each.curve.T for each in self.found], 2), -1, 0)
         variables["curve_width"], variables["curve_value"] = (
             (("threshold", "point"), each) for each in curves
         )
@@ -157,7 +156,9 @@ def _persistence(flux: Flux, turned: list[Flux], state: Array, scale: Array) -> 
     present = state != 0
     if not (flux.mobile & present).any():
         return
-    kinetics = Kinetics(flux.kinetics.problem, np.array(flux.kinetics.names)[~present].tolist())
+    kinetics = Kinetics(
+        flux.kinetics.problem, dict.fromkeys(compress(flux.kinetics.names, ~present), 0.0)
+    )
     own = Flux(kinetics, flux.bearing)
     linear = own.at(state[present])
     if (

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdforest.analysis.compass import Direction, bearing_name, read_bearing
-from rdforest.analysis.results import labelled, left_out, provenance
+from rdforest.analysis.results import labelled, left_out, padded, provenance
 from rdforest.analysis.spatial.bands import Bands, find_bands
 from rdforest.analysis.spatial.flux import Flux, Linearised
 from rdforest.analysis.uniform.kinetics import Kinetics
@@ -41,9 +41,7 @@ class Dispersion:
                 values = np.linalg.eigvals(each.matrices(1j * k))
                 row[:] = values[np.arange(len(k)), values.real.argmax(axis=1)]
         known = [each or Bands([], math.nan, math.nan) for each in self.bands]
-        edges = np.full((len(known), max(1, *(len(each.unstable) for each in known)), 2), np.nan)
-        for row, bands in zip(edges, known, strict=True):
-            row[: len(bands.unstable)] = np.reshape(bands.unstable, (-1, 2))
+        edges = padded([np.reshape(each.unstable, (-1, 2)) for each in known], 2)
         variables = self.states.variables() | {
             "growth": (("equilibrium", "wavenumber"), leading.real),
             "frequency": (("equilibrium", "wavenumber"), np.abs(leading.imag)),

@@ -1,6 +1,6 @@
 """The reactions of a case as a system of ODEs, dw/dt = f(w)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,9 @@ from rdforest.case.case import Problem
 from rdforest.errors import InputError
 from rdforest.model.derivative import jacobian
 from rdforest.model.model import Formula
-from rdforest.model.simplify import per_capita, simplify
+from rdforest.model.simplify import is_number, per_capita, simplify
 from rdforest.model.tape import Tape
-from rdforest.model.tree import Expr, names_in, number, postorder, substitute
+from rdforest.model.tree import Expr, names_in, number, postorder, rewrite, substitute, symbol
 
 
 class Field:
@@ -35,30 +35,65 @@ class Field:
 
 
 class Kinetics:
-    """The species in `without` are held at 0 and left out.
+    """The species in `held` keep the given values, and are left out.
 
+    `parameters` replaces the values of some; one given as None becomes an input after the species.
     `growth` is f with each species divided out of its own rate, where it is a factor. A species
     is `signed` if its negative values have a meaning. `typical` is its largest size at the start.
     """
 
-    def __init__(self, problem: Problem, without: Iterable[str] = ()) -> None:
-        self.problem, self._zeros = problem, dict.fromkeys(without, number(0))
-        self.species = [each for each in problem.model.species if each.name not in self._zeros]
+    def __init__(
+        self,
+        problem: Problem,
+        held: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float | None] | None = None,
+    ) -> None:
+        self.problem, self.held, self.parameters = problem, dict(held or {}), dict(parameters or {})
+        self.species = [each for each in problem.model.species if each.name not in self.held]
         self.names = [each.name for each in self.species]
-        self.rates = Field([self.tree(each.reaction) for each in self.species], self.names)
-        self.signed = np.array(
-            [not (each.nonnegative or each.if_negative) for each in self.species]
-        )
+        self.free = [name for name, value in self.parameters.items() if value is None]
+        trees = [self.tree(each.reaction) for each in self.species]
+        self.rates = Field(trees, [*self.names, *self.free])
+        self.signed = np.array([not (s.nonnegative or s.if_negative) for s in self.species], bool)
+
+    @cached_property
+    def _per_capita(self) -> list[Expr | None]:
+        return [per_capita(*pair) for pair in zip(self.rates.trees, self.names, strict=True)]
 
     @cached_property
     def growth(self) -> Field:
-        pairs = zip(self.rates.trees, self.names, strict=True)
-        return Field([per_capita(tree, name) or tree for tree, name in pairs], self.names)
+        pairs = zip(self._per_capita, self.rates.trees, strict=True)
+        return Field([divided or whole for divided, whole in pairs], self.rates.inputs)
 
-    @cached_property
+    @property
+    def self_made(self) -> np.ndarray:
+        """The species that grow only from their own numbers, and so stay absent once they are."""
+        return np.array([each is not None for each in self._per_capita], bool)
+
+    @property
     def typical(self) -> Array:
-        start = self.problem.initial_values()
-        return np.array([np.abs(start[name]).max() or 1.0 for name in self.names])
+        return np.array([self.problem.initial_sizes[name] or 1.0 for name in self.names])
+
+    def at(self, values: Iterable[float]) -> "Kinetics":
+        """With values for the free parameters."""
+        given = dict(zip(self.free, values, strict=True))
+        return Kinetics(self.problem, self.held, self.parameters | given)
+
+    def without(self, absent: Iterable[str]) -> "Kinetics":
+        """With those of these species held at 0 that nothing then feeds."""
+        absent = set(absent)
+        while True:
+            rest = Kinetics(self.problem, self.held | dict.fromkeys(absent, 0.0), self.parameters)
+            fed = {
+                each.name
+                for each in self.species
+                if each.name in absent
+                for formula in (each.reaction, each.carrier)
+                if formula and not is_number(rest._simplified(formula), 0)
+            }
+            if not fed:
+                return rest
+            absent -= fed
 
     def slopes_at(self, state: Array) -> Array:
         """The Jacobian. Where it holds 0·∞, as for w·√w at 0, its limit from above."""
@@ -73,10 +108,20 @@ class Kinetics:
 
     def tree(self, formula: Formula) -> Expr:
         """The formula's tree, which must depend on the species alone."""
-        (tree,) = simplify([substitute(formula.tree, self._zeros)])
-        if others := names_in(tree) - set(self.names):
+        tree = self._simplified(formula)
+        if others := names_in(tree) - {*self.names, *self.free}:
             raise self._not_constant(formula, others)
         return tree
+
+    def _simplified(self, formula: Formula) -> Expr:
+        changed = {
+            self.problem.model.parameters[name].formula.tree: (
+                symbol(name) if value is None else number(value)
+            )
+            for name, value in self.parameters.items()
+        }
+        held = {name: number(value) for name, value in self.held.items()}
+        return simplify([substitute(rewrite([formula.tree], changed)[0], held)])[0]
 
     def describe(self, state: Array) -> str:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, state, strict=True))

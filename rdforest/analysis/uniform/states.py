@@ -1,7 +1,10 @@
 """`equilibria`: the uniform states of a case, with their eigenvalues and types."""
 
+import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +19,7 @@ from rdforest.analysis.uniform.search import MOST_STATES, Search
 from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.load import CaseSource, load_case
-from rdforest.errors import InputError
+from rdforest.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import xarray
@@ -125,7 +128,7 @@ class States:
         notes = [self.coverage, *self.notes, *left_out(case)]
         return labelled(
             "equilibria", self.variables(), self.coordinates(), notes,
-            exhaustive=np.int32(self.exhaustive), **provenance(case),
+            exhaustive=np.int32(self.exhaustive), held=json.dumps(self.kinetics.held), **provenance(case),
         )  # fmt: skip
 
 
@@ -152,10 +155,31 @@ def find_states(kinetics: Kinetics) -> States:
     return States(kinetics, found, search.exhaustive)
 
 
-def equilibria(case: CaseSource, changes: Mapping[str, Any] | None = None) -> "xarray.Dataset":
+def holding(case: Case, held: Mapping[str, float]) -> Kinetics:
+    for name, value in held.items():
+        if name not in case.species:
+            raise InputError(
+                f"'{name}' is not a species", suggest(name, case.species, "species"), "hold"
+            )
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(
+                f"{name} = {value!r} is not a number", f"Write, say, {name}=100.", "hold"
+            )
+    if len(held) == len(case.species):
+        raise InputError("holds every species", "Leave at least one free.", "hold")
+    return Kinetics(case._problem, {name: float(value) for name, value in held.items()})
+
+
+def equilibria(
+    case: CaseSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    hold: Mapping[str, float] | None = None,
+) -> "xarray.Dataset":
     """Every non-negative uniform state of a case, with its eigenvalues, stability and type.
 
-    The attribute `exhaustive` is 1 if all others have been ruled out.
+    The attribute `exhaustive` is 1 if all others have been ruled out. The species in `hold` are
+    kept at the given values, which parts a model into its fast and its slow half.
     """
     case = load_case(case, changes)
-    return find_states(Kinetics(case._problem)).dataset(case)
+    return find_states(holding(case, hold or {})).dataset(case)

@@ -13,7 +13,6 @@ from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
-from rdforest.model.simplify import is_number
 
 _HOW = (
     "Start with two different states side by side, as in where(x < 10, 1, 0), or with a local "
@@ -85,24 +84,9 @@ def _initial_fields(problem: Problem) -> tuple[Kinetics, Array]:
     if not np.ptp(fields, axis=(1, 2)).any():
         raise InputError("is the same everywhere, so there is no front", _HOW, key="initial")
     absent = [name for name, field in zip(names, fields, strict=True) if not field.any()]
-    kinetics = _without_the_absent(problem, absent)
+    # A species that starts at 0 and that nothing feeds stays at 0, even where it could grow.
+    kinetics = Kinetics(problem).without(absent)
     return kinetics, fields[np.isin(names, kinetics.names)]
-
-
-def _without_the_absent(problem: Problem, absent: list[str]) -> Kinetics:
-    """A species that starts at 0 and that nothing feeds stays at 0, even where it could grow."""
-    while True:
-        kinetics = Kinetics(problem, absent)
-        fed = {
-            each.name
-            for each in problem.model.species
-            if each.name in absent
-            for formula in (each.reaction, each.carrier)
-            if formula and not is_number(kinetics.tree(formula), 0)
-        }
-        if not fed:
-            return kinetics
-        absent = [name for name in absent if name not in fed]
 
 
 def _opposite_ends(fields: Array, bearing: float) -> tuple[Array, Array]:

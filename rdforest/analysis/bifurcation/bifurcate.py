@@ -1,0 +1,121 @@
+"""`bifurcate`: a diagram or a portrait, and their form as labelled data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rdforest.analysis.bifurcation.diagram import Diagram, find_diagram
+from rdforest.analysis.bifurcation.family import Point, family_of
+from rdforest.analysis.bifurcation.portrait import Portrait, find_portrait
+from rdforest.analysis.bifurcation.regions import pixel_centres
+from rdforest.analysis.ranges import Range, make_range
+from rdforest.analysis.results import labelled, left_out, padded, provenance
+from rdforest.case.case import Case
+from rdforest.case.load import CaseSource, load_case
+from rdforest.errors import blame
+
+if TYPE_CHECKING:
+    import xarray
+
+_SAMPLES = 13
+
+
+def find_bifurcations(
+    case: Case, ranges: Sequence[Range], progress: Callable[[float], None]
+) -> Diagram | Portrait:
+    with blame(file=case._problem.file), threadpool_limits(1):
+        family = family_of(case, ranges)
+        if len(ranges) == 2:
+            found: Diagram | Portrait = find_portrait(family, progress)
+        else:
+            found = find_diagram(family, max(ranges[0].number or 0, _SAMPLES), progress)
+            if not found.branches and not found.notes:
+                found.notes.append(
+                    "No uniform state was found in this range. Check the reactions' signs."
+                )
+    found.notes.extend(left_out(case))
+    return found
+
+
+def as_dataset(found: Diagram | Portrait, case: Case) -> "xarray.Dataset":
+    family = found.family
+    variables = _points(found.points, len(case.species), len(family.low))
+    variables["range"] = (("parameter", "end"), np.c_[family.low, family.high])
+    variables |= _branches(found, len(case.species)) if isinstance(found, Diagram) else _map(found)
+    coordinates: dict[str, Any] = {"species": case.species, "parameter": family.kinetics.free}
+    if isinstance(found, Portrait):
+        pairs = zip(("first", "second"), pixel_centres(family).T, family.kinetics.free, strict=True)
+        coordinates |= {axis: (axis, values, {"long_name": name}) for axis, values, name in pairs}
+    return labelled("bifurcate", variables, coordinates, found.notes, **provenance(case))
+
+
+def _points(points: list[Point], species: int, parameters: int) -> dict[str, Any]:
+    orbits = [np.empty((0, species)) if each.orbit is None else each.orbit.T for each in points]
+    return {
+        "point_kind": ("point", np.array([each.kind for each in points], dtype=str)),
+        "point_parameters": (
+            ("point", "parameter"),
+            np.reshape([e.parameters for e in points], (-1, parameters)),
+        ),
+        "point_state": (("point", "species"), np.reshape([e.state for e in points], (-1, species))),
+        "point_orbit": (("point", "node", "species"), padded(orbits, species)),
+        **{
+            f"point_{name}": ("point", np.array([getattr(each, name) for each in points], float))
+            for name in ("frequency", "lyapunov", "period")
+        },
+    }
+
+
+def _branches(found: Diagram, species: int) -> dict[str, Any]:
+    rows, along = (
+        padded([each.rows for each in found.branches], 3 + 2 * species),
+        ("branch", "step"),
+    )
+    return {
+        "branch_kind": ("branch", np.array([each.kind for each in found.branches], dtype=str)),
+        "branch_ends": (
+            ("branch", "end"),
+            np.array([e.ends for e in found.branches], str).reshape(-1, 2),
+        ),
+        "branch_value": (along, rows[..., 0]),
+        "branch_growth": (along, rows[..., 1]),
+        "branch_period": (along, rows[..., 2]),
+        "branch_min": ((*along, "species"), rows[..., 3 : 3 + species]),
+        "branch_max": ((*along, "species"), rows[..., 3 + species :]),
+    }
+
+
+def _map(found: Portrait) -> dict[str, Any]:
+    regions = found.regions
+    return {
+        "curve_kind": ("curve", np.array([each.kind for each in found.lines], dtype=str)),
+        "curve_ends": (
+            ("curve", "end"),
+            np.array([e.ends for e in found.lines], str).reshape(-1, 2),
+        ),
+        "curve_parameters": (
+            ("curve", "step", "parameter"),
+            padded([e.parameters for e in found.lines], 2),
+        ),
+        "region_name": ("region", np.array([each.name for each in regions.regimes], dtype=str)),
+        "region_threshold": ("region", [each.threshold for each in regions.regimes]),
+        "region_parameters": (("region", "parameter"), regions.samples),
+        "region_map": (("second", "first"), regions.map.astype(np.int32)),
+    }
+
+
+def bifurcate(
+    case: CaseSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    vary: Mapping[str, Sequence[float]],
+) -> "xarray.Dataset":
+    """How the states and cycles of a case change with one parameter, or with two.
+
+    `vary` maps each to (first, last). For one, the result has variables named `point_…` and
+    `branch_…`; for two, `point_…`, `curve_…` and `region_…`.
+    """
+    case, ranges = load_case(case, changes), [make_range(*each) for each in vary.items()]
+    return as_dataset(find_bifurcations(case, ranges, lambda share: None), case)

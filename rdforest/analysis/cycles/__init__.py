@@ -1,0 +1,1 @@
+"""Periodic orbits, and the connections between saddles on which they can end."""

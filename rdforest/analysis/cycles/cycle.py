@@ -1,0 +1,111 @@
+"""`cycle`: the periodic orbit that a case tends to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rdforest.analysis.cycles import pieces
+from rdforest.analysis.cycles.fate import NEUTRAL, Fate, find_fate
+from rdforest.analysis.cycles.floquet import log_multipliers
+from rdforest.analysis.results import labelled, left_out, provenance
+from rdforest.analysis.uniform.kinetics import Kinetics
+from rdforest.analysis.uniform.states import find_states
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.case.load import CaseSource, load_case
+from rdforest.errors import InputError, RdforestError, SimulationError, blame
+
+if TYPE_CHECKING:
+    import xarray
+
+_STEPS = 100_000
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """`multipliers` start with the 1 for a shift along the cycle. `stable` is None if neutral."""
+
+    period: float
+    least: Array
+    greatest: Array
+    multipliers: np.ndarray
+    stable: bool | None
+    times: Array
+    orbit: Array
+    notes: list[str]
+
+    def dataset(self, case: Case) -> "xarray.Dataset":
+        variables = {
+            "period": self.period,
+            "stability": "stable" if self.stable else "marginal",
+            "min": ("species", self.least),
+            "max": ("species", self.greatest),
+            "multiplier_real": ("mode", self.multipliers.real),
+            "multiplier_imag": ("mode", self.multipliers.imag),
+            "orbit": (("species", "time"), self.orbit),
+        }
+        coordinates = {"species": case.species, "time": self.times}
+        return labelled("cycle", variables, coordinates, self.notes, **provenance(case))
+
+
+def find_cycle(case: Case) -> Cycle:
+    problem, notes = case._problem, left_out(case)
+    values = problem.initial_values()
+    start = {name: float(np.mean(values[name])) for name in case.species}
+    if any(np.ptp(values[name]) for name in start):
+        notes.append("The grid plays no part: this is one stand, from the mean initial densities.")
+    with blame(file=problem.file), threadpool_limits(1):
+        whole = Kinetics(problem)
+        kinetics = whole.without(name for name, value in start.items() if not value)
+        first = np.array([start[name] for name in kinetics.names])
+        if not whole.rates(np.array(list(start.values()))).any():
+            raise _no_cycle(whole, Fate("rest", np.array(list(start.values())), 0), notes)
+        fate = find_fate(kinetics, first, find_states(kinetics).found, _STEPS, precise=True)
+        if fate.cycle is None:
+            raise _no_cycle(kinetics, fate, notes)
+    found, y = fate.cycle
+    logs = log_multipliers(found, y)
+    stable = True if logs[0].real < -NEUTRAL else None
+    if not stable:
+        notes.append("The cycle is neutral: from another start, the case follows another one.")
+    if kinetics.held:
+        notes.append(f"{' and '.join(kinetics.held)} stayed absent, and could perhaps invade.")
+    z, places = found.orbit(y), pieces.nodes(found.mesh)
+    table = np.zeros((len(start), 2 + len(places)))
+    columns = np.c_[*pieces.extremes(found.mesh, z), z]
+    table[np.isin(case.species, kinetics.names)] = found.flow.densities(columns)
+    multipliers = np.exp(np.r_[0, logs])
+    multipliers.imag[np.abs(multipliers.imag) < 1e-12 * np.abs(multipliers)] = 0
+    period = found.duration(y)
+    return Cycle(period, *table.T[:2], multipliers, stable, period * places, table[:, 2:], notes)
+
+
+def _no_cycle(kinetics: Kinetics, fate: Fate, notes: list[str]) -> RdforestError:
+    state, more = kinetics.describe(fate.state), "".join(f" {note}" for note in notes)
+    if fate.kind == "rest":
+        return InputError(
+            f"there is no cycle: the case comes to rest at {state}",
+            f"`rdforest bifurcate --vary NAME=FIRST:LAST` shows at which values cycles exist.{more}",
+        )
+    if fate.kind == "irregular":
+        return SimulationError(
+            f"no cycle was found by t = {fate.time:.6g}",
+            f"The motion may be chaotic, have two periods, or settle very slowly. "
+            f"Look at it with `rdforest run --plot`.{more}",
+        )
+    what = (
+        "grow without bound" if fate.kind == "unbounded" else "reach a singularity of the equations"
+    )
+    return InputError(
+        f"there is no cycle: by t = {fate.time:.6g} the densities {what}, at {state}",
+        f"Look at it with `rdforest run --plot`.{more}",
+    )
+
+
+def cycle(case: CaseSource, changes: Mapping[str, Any] | None = None) -> "xarray.Dataset":
+    """The cycle that the case's start leads to: `period`, `min`, `max`, `orbit` and multipliers."""
+    case = load_case(case, changes)
+    return find_cycle(case).dataset(case)

@@ -1,0 +1,66 @@
+"""Floquet multipliers: by how much a small departure from a cycle grows in each period."""
+
+import numpy as np
+
+from rdforest.analysis.cycles import pieces
+from rdforest.analysis.cycles.collocation import Collocation
+from rdforest.arrays import Array
+
+_OFFSET = 3**0.5 / 6
+
+
+def _exponentials(matrices: Array) -> Array:
+    """By scaling and squaring. SciPy's `expm` takes a stack one at a time, ten times as slowly."""
+    norms = np.abs(matrices).sum(axis=2).max(axis=1)
+    halvings = np.ceil(np.log2(np.clip(np.nan_to_num(4 * norms), 1, 1e15))).astype(int)
+    small, same = matrices / 2.0 ** halvings[:, None, None], np.eye(matrices.shape[1])
+    result = same + small / 10
+    for order in range(9, 0, -1):
+        result = same + small @ result / order
+    for done in range(halvings.max()):
+        result[halvings > done] = np.linalg.matrix_power(result[halvings > done], 2)
+    return np.asarray(result)
+
+
+@np.errstate(all="ignore")
+def transfers(cycle: Collocation, y: Array) -> tuple[Array, float]:
+    """What the linearised flow does from each node to the next; and ∫ trace J over the period.
+
+    Exponentials stay right for modes far too quick for the mesh, which collocation does not damp.
+    """
+    flow, places = cycle.flow, pieces.nodes(cycle.mesh)
+    gaps, slopes = np.diff(places), []
+    for share in (0.5 - _OFFSET, 0.5 + _OFFSET):
+        z = pieces.values_at(cycle.mesh, cycle.orbit(y), places[:-1] + share * gaps)
+        rates = flow.field.jacobian(flow.inputs(z, cycle.parameters(y)))[:, : flow.size]
+        slopes.append(np.moveaxis(rates * gaps * cycle.duration(y), -1, 0))
+    mean, lean = (slopes[0] + slopes[1]) / 4, (slopes[0] - slopes[1]) * _OFFSET
+    # The commutator-free Magnus method of fourth order.
+    return _exponentials(mean - lean) @ _exponentials(mean + lean), 2 * float(
+        np.einsum("kii->", mean)
+    )
+
+
+@np.errstate(all="ignore")
+def log_multipliers(cycle: Collocation, y: Array) -> np.ndarray:
+    """Their complex logarithms, greatest first, without the 1 for a shift along the cycle."""
+    flow, (maps, divergence) = cycle.flow, transfers(cycle, y)
+    if flow.size == 2:
+        return np.array([complex(divergence)])
+    along = flow.field(flow.inputs(cycle.orbit(y)[:, :-1], cycle.parameters(y))).T
+    across = np.linalg.qr(along[..., None], mode="complete")[0][..., 1:]
+    maps, scale = np.roll(across, -1, axis=0).mT @ maps @ across, 0.0
+    while len(maps) > 1:
+        even = len(maps) // 2 * 2
+        maps = np.concatenate([maps[1:even:2] @ maps[:even:2], maps[even:]])
+        sizes = np.abs(maps).max(axis=(1, 2), keepdims=True)
+        maps, scale = maps / sizes, scale + np.log(sizes).sum()
+    if not np.isfinite(maps).all():
+        return np.full(flow.size - 1, complex(np.nan))
+    logs = np.log(np.linalg.eigvals(maps[0]).astype(complex) + 1e-300) + scale
+    logs = logs[np.lexsort([-logs.imag, -logs.real])]
+    if logs[-1].real < logs[0].real - 10:
+        # Rounding hides the least, but by Liouville's formula their product is exp(∫ trace J).
+        rest = divergence - logs[:-1].sum()
+        logs[-1] = complex(min(rest.real, logs[-2].real), np.angle(np.exp(1j * rest.imag)))
+    return logs

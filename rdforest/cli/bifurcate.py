@@ -1,0 +1,142 @@
+"""`rdforest bifurcate`"""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rdforest.cli.analyses import OutputOption, PlotOption, Saver, by_name, finite, state_text
+from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
+from rdforest.cli.progress import share_bar
+
+if TYPE_CHECKING:
+    from rdforest.analysis.bifurcation.diagram import Diagram
+    from rdforest.analysis.bifurcation.family import Point
+    from rdforest.analysis.bifurcation.portrait import Portrait
+
+
+def bifurcate(
+    case: CaseArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=FIRST:LAST", help="A parameter and its range. Once or twice."),
+    ] = None,
+    settings: SetOption = None,
+    plot: PlotOption = False,
+    output: OutputOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> Report:
+    """Follow the states and cycles along one parameter, or map the regimes of two."""
+    from rdforest.analysis.bifurcation.bifurcate import as_dataset, find_bifurcations
+    from rdforest.analysis.bifurcation.diagram import Diagram
+    from rdforest.analysis.ranges import parse_range
+    from rdforest.case.describe import columns
+
+    ranges, loaded = [parse_range(text) for text in vary or []], load(case, settings)
+    saver = Saver(Path(f"{loaded.name}-bifurcate"), output, plot, overwrite)
+    with share_bar("Following branches") as progress:
+        found = find_bifurcations(loaded, ranges, progress)
+    names, species = found.family.kinetics.free, loaded.species
+    rows = [
+        [
+            each.kind,
+            *(f"{n} = {v:.10g}" for n, v in by_name(names, each.parameters).items()),
+            _detail(each, species),
+        ]
+        for each in found.points
+    ]
+    report = _branches(found, species) if isinstance(found, Diagram) else _portrait(found)
+    report.fields["points"] = [_point(each, names, species) for each in found.points]
+    report.lines[:0] = [
+        loaded.title or loaded.name,
+        "Points" if rows else "No special points",
+        *columns(rows),
+    ]
+    return saver.finish(report, found.notes, lambda: as_dataset(found, loaded))
+
+
+def _point(point: "Point", names: list[str], species: list[str]) -> dict[str, Any]:
+    fields = {"kind": point.kind, "parameters": by_name(names, point.parameters)}
+    if point.saddles is not None:
+        return fields | {"saddles": [by_name(species, each) for each in point.saddles]}
+    numbers = {name: getattr(point, name) for name in ("frequency", "lyapunov", "period")}
+    known = {name: float(value) for name, value in numbers.items() if math.isfinite(value)}
+    return fields | {"state": by_name(species, point.state)} | known
+
+
+def _detail(point: "Point", species: list[str]) -> str:
+    if point.saddles is not None:
+        ends = dict.fromkeys(state_text(species, each) for each in point.saddles)
+        return "from " + (" to ".join(ends) if len(ends) > 1 else f"{next(iter(ends))} and back")
+    if point.orbit is not None:
+        return f"period {point.period:.7g}"
+    if point.kind != "hopf":
+        return state_text(species, point.state)
+    return f"{state_text(species, point.state)}; frequency {point.frequency:.7g}, Lyapunov coefficient {point.lyapunov:.4g}"
+
+
+def _branches(found: "Diagram", species: list[str]) -> Report:
+    from rdforest.case.describe import columns
+
+    name, count, entries, rows = found.family.kinetics.free[0], len(species), [], []
+    for branch in found.branches:
+        values, growth, period, *ranges = branch.rows.T
+        least, most = (
+            dict(zip(species, (r.tolist() for r in part), strict=True))
+            for part in (ranges[:count], ranges[count:])
+        )
+        entry = {"kind": branch.kind, "parameters": {name: values.tolist()}, "ends": branch.ends}
+        entry["stable"] = [bool(g < 0) if abs(g) > 0 else None for g in growth]
+        cycles = {"min": least, "max": most, "period": [finite(each) for each in period]}
+        entries.append(entry | (cycles if branch.kind == "cycle" else {"state": least}))
+        absent = [each for each in species if not any(most[each])]
+        what = "cycles" if branch.kind == "cycle" else "states"
+        what += f" without {', '.join(absent)}" if absent else ""
+        rows.append(
+            [
+                what,
+                f"{name} = {values.min():.6g} to {values.max():.6g}",
+                _stable_parts(values, growth),
+            ]
+        )
+    return Report({"branches": entries}, ["Branches", *columns(rows)] if rows else [])
+
+
+def _stable_parts(values: Any, growth: Any) -> str:
+    parts, run = [], list[int]()
+    for index in range(len(values) + 1):
+        if index < len(values) and growth[index] <= 0:
+            run.append(index)
+            continue
+        if (growth[run] < 0).any():
+            parts.append(f"{values[run].min():.6g} to {values[run].max():.6g}")
+        run = []
+    return (
+        f"stable from {' and '.join(parts)}"
+        if parts
+        else "unstable"
+        if (growth > 0).any()
+        else "marginal"
+    )
+
+
+def _portrait(found: "Portrait") -> Report:
+    from rdforest.case.describe import columns
+
+    names, regions = found.family.kinetics.free, found.regions
+    curves, lines = [], []
+    for line in found.lines:
+        values = dict(zip(names, line.parameters.T.tolist(), strict=True))
+        curves.append({"kind": line.kind, "parameters": values, "ends": line.ends})
+        first, last = (f"({a:.6g}, {b:.6g})" for a, b in line.parameters[[0, -1]])
+        lines.append([line.kind, f"from {first}", f"to {last}"])
+    entries, rows = [], []
+    for regime, sample in zip(regions.regimes, regions.samples, strict=True):
+        entries.append({**regime._asdict(), "parameters": by_name(names, sample)})
+        rows.append([regime.label, f"as at ({sample[0]:.4g}, {sample[1]:.4g})"])
+    head = f"Curves, in ({', '.join(names)})" if lines else "No curves"
+    return Report(
+        {"curves": curves, "regions": entries}, [head, *columns(lines), "Regions", *columns(rows)]
+    )

@@ -1,0 +1,189 @@
+"""Cycles, bifurcation diagrams and parametric portraits."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from rdforest.analysis.bifurcation.regimes import Regime
+from rdforest.arrays import Array
+from rdforest.plots.common import BLUE, GREEN, ORANGE, PINK, RED, problem_of, species_labels
+from rdforest.plots.view import COLOURS, literal
+
+_MARKERS = {
+    "fold": "s", "branch": "D", "hopf": "o", "connection": "*", "cycle-fold": "^",
+    "period-doubling": "v", "cusp": "^", "double-zero": "o", "generalised-hopf": "P",
+}  # fmt: skip
+_CURVES = {
+    "fold": ("black", "-"),
+    "branch": (BLUE, "--"),
+    "hopf": (RED, "-"),
+    "connection": ("#7B3294", "-."),
+}
+_SHADES = {
+    "threshold": "#D9E8B8", "coexistence": "#A9D3EE", "cycles": ORANGE, "collapse after invasion": PINK,
+    "extinction": "0.88",
+}  # fmt: skip
+
+
+def _log_if_wide(axes: Any, values: Array, along: str = "y") -> None:
+    """For densities that are mostly far below their greatest."""
+    positive = values[values > 0]
+    if (
+        len(positive)
+        and not (values < 0).any()
+        and np.quantile(positive, 0.3) < 3e-3 * positive.max()
+    ):
+        least = max(float(np.quantile(positive, 0.03)), 1e-6 * positive.max())
+        getattr(axes, f"set_{along}scale")(
+            "symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5
+        )
+
+
+def cycle_figure(result: xarray.Dataset) -> Figure:
+    labels, orbit = list(species_labels(problem_of(result)).values()), result["orbit"].values
+    figure = Figure((10.5, max(4.2, 1.2 + 1.7 * len(labels))), layout="constrained")
+    halves = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
+    column = halves[0].subgridspec(len(labels), 1).subplots(sharex=True)
+    times, period = result["time"].values, float(result["period"])
+    for index, (axes, label) in enumerate(zip(column, labels, strict=True)):
+        axes.plot(
+            np.r_[times, period + times],
+            np.tile(orbit[index], 2),
+            color=COLOURS[index % len(COLOURS)],
+        )
+        axes.set(ylabel=label.replace(" (", "\n("), xlim=(0, 2 * period))
+    column[-1].set_xlabel(f"time, over two periods of {period:.7g}")
+    axes = figure.add_subplot(halves[1])
+    axes.plot(orbit[0], orbit[-1], color="0.25")
+    axes.set(xlabel=labels[0], ylabel=labels[-1])
+    axes.ticklabel_format(scilimits=(-3, 4))
+    return figure
+
+
+def bifurcation_figure(result: xarray.Dataset) -> Figure:
+    return _portrait(result) if result.sizes["parameter"] == 2 else _diagram(result)
+
+
+def _diagram(result: xarray.Dataset) -> Figure:
+    labels, cycles = species_labels(problem_of(result)), (result["branch_kind"] == "cycle").values
+    rows = len(labels) + int(cycles.any())
+    figure = Figure((9, 2.2 + 2 * rows), layout="constrained")
+    column = figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0]
+    for axes, (name, label) in zip(column, labels.items(), strict=False):
+        own = result.sel(species=name)
+        for index, cycle in enumerate(cycles):
+            branch = own.isel(branch=index)
+            for side in ("branch_max", "branch_min")[: 1 + cycle]:
+                _branch(axes, branch, branch[side].values, RED if cycle else BLUE)
+        for index in range(result.sizes["point"]):
+            point = own.isel(point=index)
+            orbit = point["point_orbit"].dropna("node").values
+            height = orbit.max() if len(orbit) else point["point_state"]
+            _mark(axes, point["point_kind"].item(), point["point_parameters"].item(), height)
+        axes.set_ylabel(label.replace(" (", "\n("))
+        _log_if_wide(axes, own["branch_max"].values)
+    for index in np.flatnonzero(cycles):
+        branch = result.isel(branch=index)
+        _branch(column[-1], branch, branch["branch_period"].values, RED)
+        column[-1].set_ylabel("period")
+    column[-1].set(xlabel=literal(result["parameter"].item()), xlim=result["range"].values[0])
+    keys = [
+        ("states", BLUE, "-"),
+        *[("cycles: least and greatest", RED, "-")] * int(cycles.any()),
+        ("unstable", "0.3", "--"),
+    ]
+    handles = [Line2D([], [], color=colour, ls=style, label=label) for label, colour, style in keys]
+    _legend(figure, [*handles, *column[0].lines], "outside lower center", 4)
+    return figure
+
+
+def _branch(axes: Any, branch: xarray.Dataset, heights: Array, colour: str) -> None:
+    values, growth, first = branch["branch_value"].values, branch["branch_growth"].values, 0
+    for stable, run in groupby(growth[:-1] + growth[1:] < 0):
+        part = slice(first, (first := first + len(list(run))) + 1)
+        axes.plot(
+            values[part],
+            heights[part],
+            "-" if stable else "--",
+            color=colour,
+            lw=2 if stable else 1,
+        )
+
+
+def _mark(axes: Any, kind: str, x: Any, y: Any) -> None:
+    style = {
+        "color": "black",
+        "mfc": "white",
+        "ms": 11 if kind == "connection" else 6.5,
+        "zorder": 5,
+    }
+    axes.plot(x, y, _MARKERS.get(kind, "X"), label=kind, clip_on=False, **style)
+
+
+def _legend(figure: Figure, handles: list[Any], place: str, columns: int) -> None:
+    named = {each.get_label(): each for each in handles if not each.get_label().startswith("_")}
+    figure.legend(handles=list(named.values()), loc=place, ncols=columns, frameon=False)
+
+
+def _portrait(result: xarray.Dataset) -> Figure:
+    figure = Figure((10.5, 6.8), layout="constrained")
+    axes, ranges = figure.subplots(), result["range"].values
+    regimes = list(
+        map(
+            Regime,
+            result["region_name"].values.tolist(),
+            result["region_threshold"].values.tolist(),
+        )
+    )
+    shades = _shades(regimes)
+    axes.imshow(
+        result["region_map"], ListedColormap([shades[each] for each in regimes]), vmin=-0.5,
+        vmax=len(regimes) - 0.5, origin="lower", extent=tuple(ranges.ravel()), aspect="auto",
+        interpolation="nearest",
+    )  # fmt: skip
+    for kind, places in zip(
+        result["curve_kind"].values, result["curve_parameters"].values, strict=True
+    ):
+        colour, style = _CURVES[kind]
+        axes.plot(*places.T, color=colour, ls=style, lw=1.6, label=kind)
+    for kind, place in zip(
+        result["point_kind"].values, result["point_parameters"].values, strict=True
+    ):
+        _mark(axes, kind, *place)
+    for index, (regime, place) in enumerate(
+        zip(regimes, result["region_parameters"].values, strict=True)
+    ):
+        if (result["region_map"] == index).mean() > 0.025:
+            text = literal(regime.name.replace(" after", "\nafter").replace(" or", "\nor"))
+            axes.text(*place, text, ha="center", va="center", fontsize=9, gid="region")
+    first, second = map(literal, result["parameter"].values)
+    axes.set(xlabel=first, ylabel=second, xlim=ranges[0], ylim=ranges[1])
+    patches = [Patch(color=colour, label=literal(each.label)) for each, colour in shades.items()]
+    _legend(
+        figure,
+        [*axes.lines, *sorted(patches, key=lambda each: str(each.get_label()))],
+        "outside right center",
+        1,
+    )
+    return figure
+
+
+def _shades(regimes: list[Regime]) -> dict[Regime, Any]:
+    """A regime with a threshold is paler than the same without."""
+    spare, hues = iter(colormaps["Set3"](np.tile([2, 0, 1, 5, 9, 3, 4, 6], 20))), {}
+    for name in dict.fromkeys(each.name for each in regimes):
+        usual = "0.88" if name.startswith("no ") else GREEN if name.endswith("-free") else None
+        hues[name] = np.array(to_rgb(_SHADES.get(name) or usual or next(spare)))
+    strong = {name: 0.55 if hue.min() < 0.5 else 1.0 for name, hue in hues.items()}
+    return {
+        each: 1
+        - (1 - hues[each.name]) * strong[each.name] * (0.5 if each.label != each.name else 1)
+        for each in regimes
+    }
