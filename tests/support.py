@@ -76,3 +76,11 @@ def peaks(times, values):
     turns = spline.derivative().roots(extrapolate=False)
     tops = turns[spline(turns, 2) < 0]
     return tops, spline(tops)
+
+
+def signed(reactions, **parameters):
+    """A system whose species may be negative."""
+    case = system(reactions, dict.fromkeys(reactions, 0.9), {"end": 1}, parameters=parameters)
+    for table in case["equations"].values():
+        table["nonnegative"] = False
+    return case

@@ -17,6 +17,8 @@ ANALYSES = [
     ["equilibria", "two-pests"],
     ["dispersion", "pest-instability"],
     ["critical-size", "forest-edge", "--set", "rho=6.6"],
+    ["cycle", "pest-cycle"],
+    ["bifurcate", "pest-cycle", "--vary", "h=2.6:2.8"],
     ["wave", "pest-spread"],
     ["wave", "budworm-spread", "--vary", "R=0.35:0.4:2"],
 ]

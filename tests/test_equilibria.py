@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import command, save, system
+from support import command, save, signed, system
 
 import rdforest
 from rdforest.model.evaluate import evaluate
@@ -18,11 +18,8 @@ from rdforest.model.simplify import per_capita
 from rdforest.model.tape import Tape
 
 
-def own(signed=False, **reactions):
-    case = system(reactions, dict.fromkeys(reactions, 0.7), {"end": 1})
-    for table in case["equations"].values():
-        table["nonnegative"] = not signed
-    return case
+def own(**reactions):
+    return system(reactions, dict.fromkeys(reactions, 0.7), {"end": 1})
 
 
 def same_states(result, expected, rtol=1e-9):
@@ -143,7 +140,7 @@ def test_jumps_poles_and_corners(reaction, states, types):
 
 
 def test_negative_states_only_where_they_have_a_meaning():
-    lorenz = own(signed=True, a="10*(b - a)", b="a*(28 - c) - b", c="a*b - 8/3*c")
+    lorenz = signed({"a": "10*(b - a)", "b": "a*(28 - c) - b", "c": "a*b - 8/3*c"})
     side = math.sqrt(72)
     same_states(rdforest.equilibria(lorenz), [(0, 0, 0), (side, side, 27), (-side, -side, 27)])
     assert rdforest.equilibria("forest-edge", {"rho": 6.6}).sizes["equilibrium"] == 2

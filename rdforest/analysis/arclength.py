@@ -36,7 +36,7 @@ def correct(curve: Curve, guess: Array, row: Array, tries: int = 8) -> tuple[Arr
             change, tangent = curve.newton(y, guess, row)
         except (np.linalg.LinAlgError, RuntimeError):
             return None
-        size = np.linalg.norm(weights * change)
+        size = float(np.linalg.norm(weights * change))
         if not size < 10 or (count > 2 and size > max(before, 1e-7)):
             return None
         y = y + change

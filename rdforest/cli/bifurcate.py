@@ -74,7 +74,8 @@ def _detail(point: "Point", species: list[str]) -> str:
         return f"period {point.period:.7g}"
     if point.kind != "hopf":
         return state_text(species, point.state)
-    return f"{state_text(species, point.state)}; frequency {point.frequency:.7g}, Lyapunov coefficient {point.lyapunov:.4g}"
+    numbers = f"frequency {point.frequency:.7g}, Lyapunov coefficient {point.lyapunov:.4g}"
+    return f"{state_text(species, point.state)}; {numbers}"
 
 
 def _branches(found: "Diagram", species: list[str]) -> Report:
@@ -87,13 +88,18 @@ def _branches(found: "Diagram", species: list[str]) -> Report:
             dict(zip(species, (r.tolist() for r in part), strict=True))
             for part in (ranges[:count], ranges[count:])
         )
-        entry = {"kind": branch.kind, "parameters": {name: values.tolist()}, "ends": branch.ends}
+        entry: dict[str, Any] = {
+            "kind": branch.kind,
+            "parameters": {name: values.tolist()},
+            "ends": branch.ends,
+        }
         entry["stable"] = [bool(g < 0) if abs(g) > 0 else None for g in growth]
         cycles = {"min": least, "max": most, "period": [finite(each) for each in period]}
         entries.append(entry | (cycles if branch.kind == "cycle" else {"state": least}))
         absent = [each for each in species if not any(most[each])]
         what = "cycles" if branch.kind == "cycle" else "states"
         what += f" without {', '.join(absent)}" if absent else ""
+        what = "all at 0" if absent == species else what
         rows.append(
             [
                 what,

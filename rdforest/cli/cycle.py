@@ -31,10 +31,10 @@ def cycle(
         "multipliers": [[z.real, z.imag] for z in found.multipliers.tolist()],
     }
     ranges = zip(loaded.species, found.least, found.greatest, strict=True)
-    units = loaded._problem.schedule.units
+    units, kind = loaded._problem.schedule.units, "stable" if found.stable else "neutral"
     lines = [
         loaded.title or loaded.name,
-        f"A {'stable' if found.stable else 'neutral'} cycle of period {found.period:.9g} {units}".strip(),
+        f"A {kind} cycle of period {found.period:.9g} {units}".strip(),
         *columns([[name, f"{low:.7g}", "to", f"{high:.7g}"] for name, low, high in ranges]),
         f"Floquet multipliers: {complex_text(found.multipliers)}",
     ]

@@ -27,8 +27,8 @@ _CURVES = {
     "connection": ("#7B3294", "-."),
 }
 _SHADES = {
-    "threshold": "#D9E8B8", "coexistence": "#A9D3EE", "cycles": ORANGE, "collapse after invasion": PINK,
-    "extinction": "0.88",
+    "threshold": "#D9E8B8", "coexistence": "#A9D3EE", "cycles": ORANGE,
+    "collapse after invasion": PINK, "extinction": "0.88",
 }  # fmt: skip
 
 
@@ -50,7 +50,7 @@ def cycle_figure(result: xarray.Dataset) -> Figure:
     labels, orbit = list(species_labels(problem_of(result)).values()), result["orbit"].values
     figure = Figure((10.5, max(4.2, 1.2 + 1.7 * len(labels))), layout="constrained")
     halves = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
-    column = halves[0].subgridspec(len(labels), 1).subplots(sharex=True)
+    column: Any = halves[0].subgridspec(len(labels), 1).subplots(sharex=True)
     times, period = result["time"].values, float(result["period"])
     for index, (axes, label) in enumerate(zip(column, labels, strict=True)):
         axes.plot(
@@ -89,7 +89,7 @@ def _diagram(result: xarray.Dataset) -> Figure:
             _mark(axes, point["point_kind"].item(), point["point_parameters"].item(), height)
         axes.set_ylabel(label.replace(" (", "\n("))
         _log_if_wide(axes, own["branch_max"].values)
-    for index in np.flatnonzero(cycles):
+    for index in np.flatnonzero(cycles).tolist():
         branch = result.isel(branch=index)
         _branch(column[-1], branch, branch["branch_period"].values, RED)
         column[-1].set_ylabel("period")
@@ -127,7 +127,7 @@ def _mark(axes: Any, kind: str, x: Any, y: Any) -> None:
     axes.plot(x, y, _MARKERS.get(kind, "X"), label=kind, clip_on=False, **style)
 
 
-def _legend(figure: Figure, handles: list[Any], place: str, columns: int) -> None:
+def _legend(figure: Figure, handles: list[Any], place: Any, columns: int) -> None:
     named = {each.get_label(): each for each in handles if not each.get_label().startswith("_")}
     figure.legend(handles=list(named.values()), loc=place, ncols=columns, frameon=False)
 
@@ -162,7 +162,7 @@ def _portrait(result: xarray.Dataset) -> Figure:
     ):
         if (result["region_map"] == index).mean() > 0.025:
             text = literal(regime.name.replace(" after", "\nafter").replace(" or", "\nor"))
-            axes.text(*place, text, ha="center", va="center", fontsize=9, gid="region")
+            axes.text(place[0], place[1], text, ha="center", va="center", fontsize=9, gid="region")
     first, second = map(literal, result["parameter"].values)
     axes.set(xlabel=first, ylabel=second, xlim=ranges[0], ylim=ranges[1])
     patches = [Patch(color=colour, label=literal(each.label)) for each, colour in shades.items()]
@@ -178,8 +178,9 @@ def _portrait(result: xarray.Dataset) -> Figure:
 def _shades(regimes: list[Regime]) -> dict[Regime, Any]:
     """A regime with a threshold is paler than the same without."""
     spare, hues = iter(colormaps["Set3"](np.tile([2, 0, 1, 5, 9, 3, 4, 6], 20))), {}
+    first_free = next((each.name for each in regimes if each.name.endswith("-free")), "")
     for name in dict.fromkeys(each.name for each in regimes):
-        usual = "0.88" if name.startswith("no ") else GREEN if name.endswith("-free") else None
+        usual = "0.88" if name.startswith("no ") else GREEN if name == first_free else None
         hues[name] = np.array(to_rgb(_SHADES.get(name) or usual or next(spare)))
     strong = {name: 0.55 if hue.min() < 0.5 else 1.0 for name, hue in hues.items()}
     return {

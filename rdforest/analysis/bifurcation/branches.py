@@ -1,4 +1,4 @@
-"""Every branch of uniform states along one parameter, with its folds, branch points and Hopf points."""
+"""Every branch of uniform states along one parameter, and the special points on it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -120,7 +120,8 @@ class Steady:
         states = find_states(self.family.kinetics.at(parameters))
         if not all(each.isolated for each in states.found):
             self._note(
-                "States that form a line or a surface are left out. Remove one species, by its total."
+                "States that form a line or a surface are left out. Remove one species, by its "
+                "total."
             )
         elif not states.exhaustive:
             self._note("The search for states was not exhaustive, so branches may be missing.")
@@ -137,7 +138,8 @@ class Steady:
         if not (start := curve.begin(y)):
             where = self.family.describe(parameters)
             self._note(
-                f"No branch could be started from {self.family.kinetics.describe(state)} at {where}."
+                f"No branch could be started from {self.family.kinetics.describe(state)} at "
+                f"{where}."
             )
             return
         walks = both_ways(curve, start[0], start[1] * (np.sign(start[1][-1]) or 1), curve.limits)
@@ -161,7 +163,7 @@ class Steady:
     def _row(self, curve: OnFace, y: Array, special: bool = False) -> Array:
         values, state = curve.eigenvalues(y), curve.state(y)
         growth = values.real.max()
-        growth = 0 if abs(growth) < (1e-7 if special else 1e-13) * np.abs(values).max() else growth
+        growth = 0 if abs(growth) < (1e-6 if special else 1e-13) * np.abs(values).max() else growth
         return np.asarray(np.r_[y[-1], growth, np.nan, state, state])
 
     def _rows(self, curve: OnFace, walk: Walk) -> list[Array]:
@@ -175,7 +177,8 @@ class Steady:
                 if smooth and (curve.height(y) > 1e-5 or value.imag):
                     self.family.add(self.points, self._point(curve, step, s, value))
                     rows.append(self._row(curve, y, special=True))
-            rows.append(self._row(curve, step.at(upto)[0]))
+            y = step.at(upto)[0]
+            rows.append(self._row(curve, y, special=curve.height(y) < 1e-5))
         if walk.end == RANGE:
             rows[-1][:1] = self.family.snapped(rows[-1][:1])
         if walk.end == NEGATIVE:

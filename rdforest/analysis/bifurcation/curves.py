@@ -1,4 +1,4 @@
-"""The curves of a two-parameter portrait, each followed from where a scan of one parameter met it."""
+"""The curves of a portrait, each followed from where a scan of one parameter met it."""
 
 from dataclasses import dataclass, field
 
@@ -106,7 +106,9 @@ class Curves:
         for step, upto in walk:
             path.append(step.at(upto)[0][-2:])
             for birth in births:
-                before, now = (np.linalg.norm((place - birth) / spans) for place in path[-2:])
+                before, now = (
+                    float(np.linalg.norm((place - birth) / spans)) for place in path[-2:]
+                )
                 # The orbit shrinks to nothing there, so the last stretch cannot be computed.
                 if now < min(before, 1e-3):
                     walk.end = DOUBLE_ZERO
@@ -117,6 +119,9 @@ class Curves:
             if len(path) > _MOST_STEPS:
                 walk.end, walk.stuck = f"it was still going after {_MOST_STEPS} steps", True
                 break
+        folds = (line.parameters for line in self.lines if line.kind in ("fold", "branch"))
+        if walk.stuck and any(distance(path[-1], each, spans) < 2e-3 for each in folds):
+            walk.end, walk.stuck = "the curve on which one of its saddles is lost", False
         return path
 
 

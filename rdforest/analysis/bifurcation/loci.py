@@ -26,7 +26,14 @@ class Locus(OnFace):
         self._rate = float(np.abs(np.linalg.eigvals(slopes)).max()) or 1.0
 
         def miss(members: np.ndarray) -> float:
-            values = np.linalg.eigvals(slopes[np.ix_(members, members)])
+            inputs = (
+                np.r_[seed.state, seed.parameters + k * family.spans] for k in (0, 1e-3, -7e-4)
+            )
+            blocks = [family.kinetics.slopes_at(each)[np.ix_(members, members)] for each in inputs]
+            # A species that only competes has a growth rate of 0 wherever it is absent.
+            if not np.any(blocks):
+                return np.inf
+            values = np.linalg.eigvals(blocks[0])
             return float(np.abs(values - 1j * np.nan_to_num(seed.frequency)).min())
 
         # The species among which the critical mode lies.
@@ -54,11 +61,11 @@ class Locus(OnFace):
                     yield self.point("double-zero", step.at(s)[0])
 
     def _other_eigenvalues(self, y: Array) -> np.ndarray:
-        """With the zero divided out of the characteristic polynomial, where it would blur a second."""
+        """With the zero, which would blur a second, divided out of their polynomial."""
         values = self.eigenvalues(y)
         if not np.isfinite(values).all():
             return values[1:]
-        return np.asarray(np.polynomial.Polynomial(np.poly(values).real[-2::-1]).roots() + 0j)
+        return np.asarray(np.polynomial.Polynomial(np.poly(values).real[-2::-1]).roots(), complex)
 
     def point(self, kind: str, y: Array) -> Point:
         state = self.state(y)
@@ -68,7 +75,7 @@ class Locus(OnFace):
 
 class Folds(Locus):
     def _conditions(self, y: Array) -> Array:
-        """Per head, so that the curve does not run on along a branch point where a species is lost."""
+        """Per head, so that it does not vanish merely because a species does."""
         return np.array([np.linalg.det(self.face.growth.jacobian(y)[:, : self.size] / self._rate)])
 
     def points(self, walk: Walk) -> Iterator[Point]:
@@ -80,7 +87,7 @@ class Folds(Locus):
         """There the curve stops in the plane of the parameters, and goes back."""
         heading = step.direction[-2:] / self.family.spans**2
         if heading @ step.at(upto)[1][-2:] < 0:
-            s = step.locate(lambda _, tangent: heading @ tangent[-2:], upto)
+            s = step.locate(lambda _, tangent: float(heading @ tangent[-2:]), upto)
             yield self.point("cusp", step.at(s)[0])
 
 

@@ -61,7 +61,9 @@ class Periodic:
 
     def _from_runs(self, value: float) -> None:
         kinetics = self.family.kinetics.at([value])
-        for fate in fates(kinetics, find_states(kinetics).found).values():
+        if len(kinetics.names) == 1:
+            return
+        for fate in fates(kinetics, find_states(kinetics).found):
             if fate.cycle is None or self._known(value, fate.cycle[0].duration(fate.cycle[1])):
                 continue
             found, y = fate.cycle
@@ -190,7 +192,7 @@ class Periodic:
         self._waiting.append(_Birth(start, cycle, twice, tangent, birth.doublings + 1))
 
     def _rejoin(self, rows: list[Array]) -> None:
-        """The branch has shrunk onto a point like its first, which then needs no branch of its own."""
+        """The branch has shrunk onto a point of birth, which then needs no branch of its own."""
         value, period = rows[-1][[0, 2]]
 
         def distance(other: _Birth) -> float:
@@ -224,7 +226,7 @@ class Periodic:
 
 
 def _swing(cycle: Collocation, y: Array) -> Array:
-    """The change over half a period. It vanishes at a Hopf point, and where a doubled period halves."""
+    """The change over half a period. It vanishes at a Hopf point, and where a period halves."""
     z = pieces.values_at(cycle.mesh, cycle.orbit(y), np.linspace(0, 1, 128, endpoint=False))
     return np.ravel(z - np.roll(z, 64, axis=1))
 

@@ -48,6 +48,11 @@ def find_portrait(family: Family, progress: Callable[[float], None]) -> Portrait
         notes.append(
             f"Points of {kinds} are given where scans met them. Their curves are not traced."
         )
-    regions = find_regions(family, curves.lines, lambda share: progress(0.8 + 0.2 * share))
+    regions = find_regions(
+        family,
+        curves.lines,
+        [each.parameters for each in others],
+        lambda share: progress(0.8 + 0.2 * share),
+    )
     notes = list(dict.fromkeys([*notes, *curves.notes, *regions.notes]))
     return Portrait(family, curves.points + others, curves.lines, regions, notes)

@@ -28,7 +28,7 @@ def regime_of(kinetics: Kinetics) -> Regime:
     stable = [each for each in states if each.stable or _fades(each)]
     alive = [each for each in stable if each.state.any() or not living]
     threshold, outcomes = len(alive) < len(stable), fates(kinetics, states)
-    kinds = {fate.kind for fate in outcomes.values()}
+    kinds = {fate.kind for fate in outcomes}
     if "cycle" in kinds:
         return Regime("cycles or a steady state" if alive else "cycles", threshold)
     if "irregular" in kinds and not alive:

@@ -28,30 +28,36 @@ def pixel_centres(family: Family) -> Array:
     return np.asarray(family.low + np.outer((np.arange(PIXELS) + 0.5) / PIXELS, family.spans))
 
 
-def find_regions(family: Family, lines: list[Line], progress: Callable[[float], None]) -> Regions:
+def find_regions(
+    family: Family, lines: list[Line], doubts: list[Array], progress: Callable[[float], None]
+) -> Regions:
+    """`doubts` are places known to lie on curves that are not among the lines."""
     open_ = ~_drawn(family, lines)
     labels, count = ndimage.label(open_)
     depth = ndimage.distance_transform_edt(np.pad(open_, 1))[1:-1, 1:-1]
     centres, chart = pixel_centres(family), np.full(labels.shape, -1)
-    regimes, samples, notes = [], [], []
+    regimes, samples, notes = list[Regime](), [], []
 
     def place(pixel: np.ndarray) -> Array:
         return np.array([centres[pixel[1], 0], centres[pixel[0], 1]])
 
+    pixels = [((each - family.low) / family.spans * (PIXELS - 1)).astype(int) for each in doubts]
+    doubted = {labels[j, i] for i, j in pixels}
     deep = [k for k in range(1, count + 1) if depth[labels == k].max() > 1.5]
     for done, k in enumerate(deep):
         progress(done / len(deep))
         inside = np.argwhere(labels == k)
         picks = _spread(inside, depth[*inside.T], 3, margin=0.25)
         found = [regime_of(family.kinetics.at(place(pixel))) for pixel in picks]
-        if len(set(found)) > 1:
-            picks = _spread(inside, depth[*inside.T], 30, margin=0.05)
+        if len(set(found)) > 1 or k in doubted:
+            picks = _spread(inside, depth[*inside.T], 60, margin=0.02)
             found = [regime_of(family.kinetics.at(place(pixel))) for pixel in picks]
         kinds = list(dict.fromkeys(found))
         if len(kinds) > 1:
             notes.append(
                 f"No curve was traced between {' and '.join(repr(each.name) for each in kinds)}, "
-                f"around {family.describe(place(picks[0]))}. Their border is drawn roughly, from samples."
+                f"around {family.describe(place(picks[0]))}. Their border is drawn roughly, "
+                "from samples."
             )
         nearest = ((inside[:, None] - picks) ** 2).sum(axis=2).argmin(axis=1)
         chart[*inside.T] = len(regimes) + np.array([kinds.index(each) for each in found])[nearest]
@@ -75,7 +81,7 @@ def _drawn(family: Family, lines: list[Line]) -> np.ndarray:
 
 
 def _spread(pixels: np.ndarray, depths: Array, count: int, margin: float) -> np.ndarray:
-    """The deepest pixel, then others as far from those chosen as can be, and not too near a curve."""
+    """The deepest pixel, then others as far from those chosen as can be, but not at a curve."""
     choices = pixels[depths >= max(margin * depths.max(), 1.5)]
     picks = [pixels[depths.argmax()]]
     gaps = np.full(len(choices), np.inf)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Walk:
         try:
             for step in steps(self.curve, self.y, self.tangent, **sizes):
                 reached = [
-                    (step.locate(lambda y, _, margin=margin: margin(y), step.length), name)
+                    (_meeting(step, margin), name)
                     for name, margin in self.limits.items()
                     if margin(step.end) < 0
                 ]
@@ -52,6 +53,10 @@ class Walk:
 
     def passes(self, y: Array) -> bool:
         return any(_passing(step, upto, y) for step, upto in self.taken)
+
+
+def _meeting(step: Step, margin: Callable[[Array], float]) -> float:
+    return step.locate(lambda y, _: margin(y), step.length)
 
 
 def _passing(step: Step, upto: float, y: Array) -> list[float]:
@@ -78,7 +83,7 @@ def crossings(
 ) -> list[tuple[float, complex]]:
     """Where one of some complex rates crosses the imaginary axis, and its value there.
 
-    Those within `zero` of the axis at both ends of the step lie on it throughout, and are passed over.
+    Those within `zero` of the axis at both ends of the step stay on it, and are passed over.
     """
     reach = upto + _SLACK * (upto < step.length)
     ends = [rates(step.start), rates(step.at(reach)[0])]
@@ -90,9 +95,12 @@ def crossings(
         kept = values[np.argsort(np.abs(values.real))[resting:]]
         return kept[np.lexsort([-kept.imag, -kept.real])]
 
+    def growth(k: int, y: Array, tangent: Array) -> float:
+        return float(ordered(rates(y))[k].real)
+
     found: list[tuple[float, complex]] = []
     for k in np.flatnonzero(ordered(ends[0]).real * ordered(ends[1]).real < 0):
-        s = step.locate(lambda y, _, k=k: ordered(rates(y))[k].real, reach)
+        s = step.locate(partial(growth, int(k)), reach)
         there = ordered(rates(step.at(s)[0]))[k]
         # Of a complex pair, one is enough.
         if not (found and there.imag and abs(found[-1][0] - s) < 1e-7 * step.length):

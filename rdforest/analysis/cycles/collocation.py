@@ -44,7 +44,7 @@ class Collocation:
 
     def holding(self, y: Array, scalar: int) -> Array:
         """The row that keeps one scalar as it is."""
-        return 1.0 * (np.arange(len(y)) == len(y) - self.scalars + scalar)
+        return np.eye(1, len(y), len(y) - self.scalars + scalar).ravel()
 
     def weights(self, y: Array) -> Array:
         spans = np.ptp(self.orbit(y), axis=1)
@@ -113,7 +113,7 @@ class Collocation:
         return found[0], found[1]
 
     def _condensed(self, y: Array) -> Array:
-        """The change in a piece's later nodes, per change in its first node and `moving`, and for 1."""
+        """A piece's later nodes change by this times (its first node's change, `moving`'s, 1)."""
         n, count, by_piece = self.flow.size, len(self.mesh) - 1, pieces.by_piece(self.orbit(y))
         points = self.flow.inputs((by_piece @ AT_GAUSS.T).reshape(n, -1), self.parameters(y))
         steps = np.repeat(np.diff(self.mesh) * self.duration(y), DEGREE)
@@ -150,7 +150,7 @@ def _solve(transfers: Array, border: Array, sides: Array) -> Array:
     if size < 150:
         matrix = np.r_[np.zeros((len(rows), size + 2)), border]
         matrix[rows[:, None], columns] = values
-        return np.linalg.solve(matrix, sides)
+        return np.asarray(np.linalg.solve(matrix, sides), dtype=np.float64)
     # Small, so that pivoting leaves the two full rows to the end.
     border[-2:] *= 1e-6
     sides[-2:] *= 1e-6

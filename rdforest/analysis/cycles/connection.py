@@ -1,7 +1,7 @@
 """An orbit from one saddle to another, or back to the same.
 
 It is cut short at both ends, which must lie in the saddles' unstable and stable planes. The error
-of that is the square of their distance from the saddles, which is kept near 1e-4 of the orbit's size.
+is the square of their distance from the saddles, which is kept near 1e-4 of the orbit's size.
 """
 
 import numpy as np
@@ -76,7 +76,7 @@ class Connection(Collocation):
         return super().adapt(y, tangent)
 
     def with_tails(self, y: Array) -> Array | None:
-        """With ends as near the saddles as they should be, on a new mesh. None if they already are."""
+        """With its ends at the right distance, on a new mesh. None if they already are."""
         self.anchor(y)
         z, duration, old = self.orbit(y), self.duration(y), self.mesh
         gaps = [np.abs((z.T - saddle) / self._sizes(z)).max(axis=1) for saddle in self.saddles]
@@ -110,7 +110,7 @@ class Connection(Collocation):
         return np.asarray(np.maximum(spans, 1e-3 * spans.max()))
 
     def _saddle(self, end: int, parameters: Array) -> tuple[Array, Array, tuple[Array, Array]]:
-        """The saddle; normals to the plane in which the orbit leaves or nears it; its eigensystem."""
+        """The saddle; normals to the plane in which the orbit meets it; its eigensystem."""
         z, field = self.saddles[end], self.flow.field
         for _ in range(12):
             slopes = field.jacobian(np.r_[z, parameters])[:, : len(z)]

@@ -80,7 +80,8 @@ def find_cycle(case: Case) -> Cycle:
     multipliers = np.exp(np.r_[0, logs])
     multipliers.imag[np.abs(multipliers.imag) < 1e-12 * np.abs(multipliers)] = 0
     period = found.duration(y)
-    return Cycle(period, *table.T[:2], multipliers, stable, period * places, table[:, 2:], notes)
+    least, greatest, orbit = table[:, 0], table[:, 1], table[:, 2:]
+    return Cycle(period, least, greatest, multipliers, stable, period * places, orbit, notes)
 
 
 def _no_cycle(kinetics: Kinetics, fate: Fate, notes: list[str]) -> RdforestError:
@@ -88,7 +89,8 @@ def _no_cycle(kinetics: Kinetics, fate: Fate, notes: list[str]) -> RdforestError
     if fate.kind == "rest":
         return InputError(
             f"there is no cycle: the case comes to rest at {state}",
-            f"`rdforest bifurcate --vary NAME=FIRST:LAST` shows at which values cycles exist.{more}",
+            "`rdforest bifurcate --vary NAME=FIRST:LAST` shows at which values cycles "
+            f"exist.{more}",
         )
     if fate.kind == "irregular":
         return SimulationError(

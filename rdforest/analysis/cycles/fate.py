@@ -26,7 +26,7 @@ NEUTRAL = 1e-7
 
 @dataclass(frozen=True)
 class Fate:
-    """`kind` is "rest", "cycle", "unbounded", "singular" or "irregular". `state` was reached last."""
+    """`kind` is "rest", "cycle", "unbounded", "singular" or "irregular". `state` is the last."""
 
     kind: str
     state: Array
@@ -74,11 +74,17 @@ def find_fate(
     return Fate("rest", rest.state, solver.t) if rest else Fate(kind, w, solver.t)
 
 
-def fates(kinetics: Kinetics, states: list[Equilibrium]) -> dict[tuple[int, int], Fate]:
-    """Where a nudge each way leads from each unstable state, with a trace of every absent species."""
-    found, sizes = {}, np.abs([kinetics.typical, *(each.state for each in states)]).max(axis=0)
-    for number, each in enumerate(states):
-        if each.stable is not False or len(sizes) == 1:
+def fates(kinetics: Kinetics, states: list[Equilibrium]) -> list[Fate]:
+    """From the case's own densities, from high ones, and from beside each unstable state."""
+    sizes = np.abs([kinetics.typical, *(each.state for each in states)]).max(axis=0)
+    starts = [1.01 * kinetics.typical, 3 * sizes, *_nudged(kinetics, states, sizes)]
+    return [find_fate(kinetics, start, states, 12_000, precise=False) for start in starts]
+
+
+def _nudged(kinetics: Kinetics, states: list[Equilibrium], sizes: Array) -> Iterator[Array]:
+    """Each way along the quickest mode, with a trace of every absent species."""
+    for each in states:
+        if each.stable is not False:
             continue
         values, vectors = np.linalg.eig(kinetics.slopes_at(each.state))
         mode = vectors[:, values.real.argmax()]
@@ -87,9 +93,7 @@ def fates(kinetics: Kinetics, states: list[Equilibrium]) -> dict[tuple[int, int]
         for way in (1,) if values[values.real.argmax()].imag else (1, -1):
             start = each.state + way * mode
             if (kinetics.signed | (start > -1e-12 * sizes)).all():
-                start = np.where(np.abs(start) < 1e-12 * sizes, 1e-9 * sizes, start)
-                found[number, way] = find_fate(kinetics, start, states, 12_000, precise=False)
-    return found
+                yield np.where(np.abs(start) < 1e-12 * sizes, 1e-9 * sizes, start)
 
 
 def _resting(
@@ -115,7 +119,7 @@ def _loops(flow: Flow, times: Array, path: Array) -> Iterator[tuple[Array, Any]]
     def height(z: Array) -> Array:
         return np.asarray((z.T - path[:, -1]) @ (rates[:, -1] / spans**2))
 
-    heights, found = height(path), 0
+    heights, found = height(path), 0.0
     for i in np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1][: 3 * _MOST_LOOPS]:
         since = brentq(lambda t: height(curve(t)), times[i], times[i + 1])
         size = np.maximum(np.ptp(path[:, i:], axis=1), 1e-3 * spans)

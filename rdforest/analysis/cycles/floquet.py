@@ -63,4 +63,4 @@ def log_multipliers(cycle: Collocation, y: Array) -> np.ndarray:
         # Rounding hides the least, but by Liouville's formula their product is exp(∫ trace J).
         rest = divergence - logs[:-1].sum()
         logs[-1] = complex(min(rest.real, logs[-2].real), np.angle(np.exp(1j * rest.imag)))
-    return logs
+    return np.asarray(logs)

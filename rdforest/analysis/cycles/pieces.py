@@ -63,7 +63,7 @@ def extremes(mesh: Array, z: Array) -> tuple[Array, Array]:
 
 
 def better_mesh(mesh: Array, z: Array, fineness: float) -> Array:
-    """One that spreads the error evenly. That goes as (piece/fineness)⁵ times the fifth derivative."""
+    """One that evens out the error, which goes as a piece's length⁵ times the fifth derivative."""
     lengths = np.diff(mesh)
     spans = np.ptp(z, axis=1)
     spans = np.clip(spans, 1e-3 * min(spans.max(), 1) + 1e-300, 3)

@@ -128,7 +128,8 @@ class States:
         notes = [self.coverage, *self.notes, *left_out(case)]
         return labelled(
             "equilibria", self.variables(), self.coordinates(), notes,
-            exhaustive=np.int32(self.exhaustive), held=json.dumps(self.kinetics.held), **provenance(case),
+            exhaustive=np.int32(self.exhaustive), held=json.dumps(self.kinetics.held),
+            **provenance(case),
         )  # fmt: skip
 
 
