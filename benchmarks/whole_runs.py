@@ -14,6 +14,11 @@ ANALYSES = [
     "wave pest-invasion",
     "wave windy-invasion",
 ]
+CONTINUATIONS = [
+    "cycle ludwig-threshold",
+    "bifurcate pest-cycle --vary h=1.5:7",
+    "bifurcate pest-cycle --vary rho=1:10 --vary h=1:7",
+]
 
 
 def measure(folder: str, *arguments: str) -> tuple[float, float]:
@@ -43,6 +48,7 @@ def main() -> None:
         ("a later run, with another h", invasion(64, "h=2.2"), 5),
         ("`rdforest --help`", ["--help"], 5),
         *((f"`{line}`", line.split(), 5) for line in ANALYSES),
+        *((f"`{line}`", line.split(), 1) for line in CONTINUATIONS),
         ("4096² to t = 0.5, fixed steps", invasion(4096, "time.end=0.5"), 1),
         (
             "4096² to t = 0.5, adaptive steps",

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import xarray
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 Runs = Mapping[str, xarray.Dataset]
@@ -47,3 +48,18 @@ def overlay(
             axes.plot(*(run[name][-1:] for name in names), "o", color=line.get_color())
         axes.set(**{f"{axis}label": label(first[n]) for axis, n in zip("xyz", names, strict=True)})
     return figure
+
+
+def tiled(figures: Sequence[Figure], columns: int) -> Figure:
+    """Whole figures side by side, as pictures."""
+    width, height = figures[0].get_size_inches() * min(1, 14 / columns / figures[0].get_figwidth())
+    rows = -(-len(figures) // columns)
+    sheet = Figure((width * columns, height * rows))
+    for index, figure in enumerate(figures):
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        row, column = divmod(index, columns)
+        axes = sheet.add_axes((column / columns, 1 - (row + 1) / rows, 1 / columns, 1 / rows))
+        axes.imshow(canvas.buffer_rgba())
+        axes.set_axis_off()
+    return sheet

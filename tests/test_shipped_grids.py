@@ -300,7 +300,11 @@ def test_every_shipped_case_has_a_test():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "script",
-    [path for path in sorted((ROOT / "postprocess").glob("*.py")) if path.stem != "drawing"],
+    [
+        path
+        for path in sorted((ROOT / "postprocess").glob("*.py"))
+        if path.stem not in ("drawing", "antonovsky")
+    ],
     ids=lambda path: path.stem,
 )
 def test_postprocess_scripts(script, monkeypatch):

@@ -127,11 +127,12 @@ class Dense:
         return y, tangent
 
     def begin(self, y: Array) -> tuple[Array, Array] | None:
-        """The nearest point of the curve, and a tangent there."""
+        """The point of the curve at or just beside y, and a tangent there."""
         weights = self.weights(y)
         slopes = self.linearise(y)[1] / weights
         if not np.isfinite(slopes).all():
             return None
         slopes /= np.maximum(np.abs(slopes).max(axis=1, keepdims=True), 1e-300)
         free = np.linalg.svd(np.r_[slopes, [0 * y]])[2][-1]
-        return correct(self, y, free * weights)
+        found = correct(self, y, free * weights)
+        return found if found and np.linalg.norm(weights * (found[0] - y)) < 1e-2 else None

@@ -112,7 +112,7 @@ def family_of(case: Case, ranges: Sequence[Range]) -> Family:
         case = _with_own_value(case, span)
     kinetics = Kinetics(case._problem, parameters=dict.fromkeys(names))
     for name in set(names) - names_in(*kinetics.rates.trees):
-        remedy = "Vary a parameter of the reactions. For the effect of movement, use `rdforest dispersion`."
+        remedy = "Vary one that has. For the effect of movement, use `rdforest dispersion`."
         raise InputError("has no effect on the reactions", remedy, f"parameters.{name}")
     low, high = np.sort([[each.first, each.last] for each in ranges], axis=1).T
     return Family(kinetics, low, high)

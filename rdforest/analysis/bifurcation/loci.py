@@ -27,7 +27,8 @@ class Locus(OnFace):
 
         def miss(members: np.ndarray) -> float:
             inputs = (
-                np.r_[seed.state, seed.parameters + k * family.spans] for k in (0, 1e-3, -7e-4)
+                np.r_[seed.state * (1 + k), seed.parameters + k * family.spans]
+                for k in (0, 1e-3, -7e-4)
             )
             blocks = [family.kinetics.slopes_at(each)[np.ix_(members, members)] for each in inputs]
             # A species that only competes has a growth rate of 0 wherever it is absent.

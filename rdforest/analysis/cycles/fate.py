@@ -63,7 +63,7 @@ def find_fate(
                 return Fate("rest", rest.state, solver.t)
             last = len(times) == steps
             for loop in _loops(flow, np.array(times), np.array(path).T):
-                if cycle := _closed(flow, *loop, precise, last):
+                if cycle := _closed(flow, path[0], *loop, precise, last):
                     return Fate("cycle", w, solver.t, cycle)
     w, kind = flow.densities(path[-1]), "irregular"
     if solver.status == "failed":
@@ -131,7 +131,7 @@ def _loops(flow: Flow, times: Array, path: Array) -> Iterator[tuple[Array, Any]]
 
 
 def _closed(
-    flow: Flow, times: Array, curve: Any, precise: bool, last: bool
+    flow: Flow, start: Array, times: Array, curve: Any, precise: bool, last: bool
 ) -> tuple[Collocation, Array] | None:
     """The stable or neutral cycle that a loop is near."""
     cycle, guess = _collocated(flow, times, curve)
@@ -143,7 +143,8 @@ def _closed(
         return (cycle, y) if change < (0.9 if last else 0.1) else None
     if growth > 1e-4 or np.abs(loop[:, 0] - loop[:, -1]).max() > 1e-5 * spans.max():
         return None
-    return _neutral(flow, loop[:, 0], times[-1] - times[0])
+    period = times[-1] - times[0]
+    return _neutral(flow, start, period) or _neutral(flow, loop[:, 0], period)
 
 
 def _collocated(flow: Flow, times: Array, curve: Any) -> tuple[Collocation, Array]:
