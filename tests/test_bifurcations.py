@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -137,7 +138,8 @@ def test_a_closed_branch():
 def test_a_branch_that_stops_is_reported_and_kept():
     name = save(system({"a": "p - a + (a > 1)"}, {"a": 1}, {"end": 1}, parameters={"p": 0.5}))
     outcome = command("bifurcate", name, "--vary", "p=0.5:2", "--json")
-    assert outcome.exit_code == 0 and "stops at p = 1, with a = 1: no solution" in outcome.stderr
+    where = re.search(r"stops at p = (\S+), with a = 1: no solution", outcome.stderr)
+    assert outcome.exit_code == 0 and float(where[1]) == pytest.approx(1, abs=1e-6)
     lower = min(json.loads(outcome.stdout)["branches"], key=lambda each: each["state"]["a"][0])
     assert lower["state"]["a"] == pytest.approx(lower["parameters"]["p"])
     assert [lower["state"]["a"][i] for i in (0, -1)] == pytest.approx([0.5, 1], abs=1e-6)
@@ -178,3 +180,37 @@ def test_the_slow_plane_with_the_budworm_held():
     ]
     assert [each["type"] for each in found] == ["saddle", "stable node"]
     assert command("equilibria", "ludwig-fig5", "--hold", "b=1").exit_code == 2
+
+
+def test_a_cycle_that_a_third_species_invades():
+    """Z grows at P − d, so it invades when d is under the mean of P over the cycle."""
+    reactions = {
+        "H": "H*(1 - H/4) - H*P/(1 + H)",
+        "P": "P*(H/(1 + H) - 0.5)",
+        "Z": "Z*(P - d - Z)",
+    }
+    case = system(reactions, {"H": 1, "P": 1, "Z": 0.1}, {"end": 1}, parameters={"d": 2})
+    alone = rdforest.cycle(case)
+    assert alone["max"].sel(species="Z") == 0
+    times = np.linspace(0, float(alone["period"]), 2001)
+    path = by_scipy(
+        lambda t, w: [w[0] * (1 - w[0] / 4 - w[1] / (1 + w[0])), w[1] * (w[0] / (1 + w[0]) - 0.5)],
+        alone["orbit"].values[:2, 0],
+        times,
+    )
+    result = rdforest.bifurcate(case, vary={"d": (1, 1.4)})
+    assert values(result, "cycle-branch") == pytest.approx([path[1, :-1].mean()], abs=1e-6)
+    assert cycles(result).sizes["branch"] == 2
+
+
+def test_a_closed_branch_at_the_cases_own_value():
+    case = signed({"a": "0.01 - (a - 2)^2 - (p - 3)^2"}, p=3.02)
+    assert values(rdforest.bifurcate(case, vary={"p": (0, 30)}), "fold") == pytest.approx(
+        [2.9, 3.1]
+    )
+
+
+def test_the_printed_stable_ranges_end_on_the_points():
+    name = save(system({"u": "u*(p - u)"}, {"u": 1}, {"end": 1}, parameters={"p": 1}))
+    text = command("bifurcate", name, "--vary", "p=-1:1000").stdout
+    assert "stable from -1 to 0\n" in text and "stable from 0 to 1000\n" in text

@@ -213,3 +213,13 @@ def test_dividing_out_a_species(text):
     rate, growth = parse(text), per_capita(parse(text), "a")
     np.testing.assert_allclose(evaluate(growth, values) * values["a"], evaluate(rate, values))
     assert per_capita(parse(f"{text} + b"), "a") is None
+
+
+def test_a_huge_factor_makes_no_false_states():
+    """In a stirred reactor 3T = 14c at any state, though each rate alone can vanish near c = 1."""
+    burning = "0.00093*(1 - c)*exp(T)"
+    result = rdforest.equilibria(own(c=f"{burning} - c", T=f"14*{burning} - 3*T"))
+    ((c, heat),) = result["state"].values
+    assert 3 * heat == pytest.approx(14 * c) and c == pytest.approx(
+        0.00093 * (1 - c) * math.exp(heat)
+    )

@@ -96,6 +96,7 @@ def _branches(found: "Diagram", species: list[str]) -> Report:
         entry["stable"] = [bool(g < 0) if abs(g) > 0 else None for g in growth]
         cycles = {"min": least, "max": most, "period": [finite(each) for each in period]}
         entries.append(entry | (cycles if branch.kind == "cycle" else {"state": least}))
+        ends = [end for end in dict.fromkeys(branch.ends) if end.startswith("a ")]
         absent = [each for each in species if not any(most[each])]
         what = "cycles" if branch.kind == "cycle" else "states"
         what += f" without {', '.join(absent)}" if absent else ""
@@ -104,28 +105,27 @@ def _branches(found: "Diagram", species: list[str]) -> Report:
             [
                 what,
                 f"{name} = {values.min():.6g} to {values.max():.6g}",
-                _stable_parts(values, growth),
+                _stable_parts(values, growth)
+                + "".join(f"; ends on {end}" for end in ends if branch.kind == "cycle"),
             ]
         )
     return Report({"branches": entries}, ["Branches", *columns(rows)] if rows else [])
 
 
 def _stable_parts(values: Any, growth: Any) -> str:
-    parts, run = [], list[int]()
-    for index in range(len(values) + 1):
-        if index < len(values) and growth[index] <= 0:
-            run.append(index)
-            continue
-        if (growth[run] < 0).any():
-            parts.append(f"{values[run].min():.6g} to {values[run].max():.6g}")
-        run = []
-    return (
-        f"stable from {' and '.join(parts)}"
-        if parts
-        else "unstable"
-        if (growth > 0).any()
-        else "marginal"
-    )
+    parts: list[list[float]] = []
+    for index in (growth[:-1] + growth[1:] < 0).nonzero()[0]:
+        parts.append(sorted(values[index : index + 2]))
+    joined: list[list[float]] = []
+    for low, high in sorted(parts):
+        if joined and low <= joined[-1][1] + 1e-9 * (high - low):
+            joined[-1][1] = max(joined[-1][1], high)
+        else:
+            joined.append([low, high])
+    spans = [f"{low:.6g} to {high:.6g}" for low, high in joined if f"{low:.6g}" != f"{high:.6g}"]
+    if spans:
+        return f"stable from {' and '.join(spans)}"
+    return "unstable" if (growth > 0).any() else "marginal"
 
 
 def _portrait(found: "Portrait") -> Report:

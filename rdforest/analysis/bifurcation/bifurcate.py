@@ -19,7 +19,7 @@ from rdforest.errors import blame
 if TYPE_CHECKING:
     import xarray
 
-_SAMPLES = 13
+_SAMPLES = 21
 
 
 def find_bifurcations(
@@ -33,7 +33,8 @@ def find_bifurcations(
             found = find_diagram(family, max(ranges[0].number or 0, _SAMPLES), progress)
             if not found.branches and not found.notes:
                 found.notes.append(
-                    "No uniform state was found in this range. Check the reactions' signs."
+                    "No uniform state was found at the values tried. Check the reactions' signs, "
+                    "or try more values with --vary NAME=FIRST:LAST:200."
                 )
     found.notes.extend(left_out(case))
     return found

@@ -19,8 +19,10 @@ from rdforest.analysis.bifurcation.walk import (
     both_ways,
     crossings,
 )
+from rdforest.analysis.uniform.search import MOST_STATES
 from rdforest.analysis.uniform.states import find_states
 from rdforest.arrays import Array
+from rdforest.errors import InputError
 
 
 @dataclass
@@ -89,11 +91,8 @@ class Steady:
 
     def find(self) -> "Steady":
         family = self.family
-        seeds = [
-            each
-            for share in self.samples
-            for each in self._seeds(family.low + share * family.spans)
-        ]
+        places = family.low + self.samples[:, None] * family.spans
+        seeds = [each for parameters in places for each in self._seeds(parameters)]
         family.measure([state for state, _ in seeds])
         searched = list(family.low[0] + self.samples * family.spans[0])
         for _ in range(4):
@@ -118,6 +117,12 @@ class Steady:
 
     def _seeds(self, parameters: Array) -> Iterator[tuple[Array, Array]]:
         states = find_states(self.family.kinetics.at(parameters))
+        if len(states.found) >= MOST_STATES:
+            raise InputError(
+                f"there are over {MOST_STATES} uniform states at "
+                f"{self.family.describe(parameters)}",
+                "If a species is an angle, write the model in its cosine and sine.",
+            )
         if not all(each.isolated for each in states.found):
             self._note(
                 "States that form a line or a surface are left out. Remove one species, by its "
@@ -160,11 +165,11 @@ class Steady:
                     f"{self.family.kinetics.describe(state)}: {walk.end}."
                 )
 
-    def _row(self, curve: OnFace, y: Array, special: bool = False) -> Array:
+    def _row(self, curve: OnFace, y: Array, zero: float = 0.0) -> Array:
         values, state = curve.eigenvalues(y), curve.state(y)
         growth = values.real.max()
-        growth = 0 if abs(growth) < (1e-6 if special else 1e-13) * np.abs(values).max() else growth
-        return np.asarray(np.r_[y[-1], growth, np.nan, state, state])
+        growth = 0 if abs(growth) < max(zero, 1e-13 * np.abs(values).max()) else growth
+        return np.asarray(np.r_[self.family.snapped(y[-1:]), growth, np.nan, state, state])
 
     def _rows(self, curve: OnFace, walk: Walk) -> list[Array]:
         rows = []
@@ -176,11 +181,9 @@ class Steady:
                 smooth = abs(value.real) < 1e8 * zero
                 if smooth and (curve.height(y) > 1e-5 or value.imag):
                     self.family.add(self.points, self._point(curve, step, s, value))
-                    rows.append(self._row(curve, y, special=True))
+                    rows.append(self._row(curve, y, 1e6 * zero))
             y = step.at(upto)[0]
-            rows.append(self._row(curve, y, special=curve.height(y) < 1e-5))
-        if walk.end == RANGE:
-            rows[-1][:1] = self.family.snapped(rows[-1][:1])
+            rows.append(self._row(curve, y, 1e7 * zero * (curve.height(y) < 1e-5)))
         if walk.end == NEGATIVE:
             rows[-1][3:] = np.where(
                 np.abs(rows[-1][3:]) < 1e-5 * np.tile(self.family.knee, 2), 0, rows[-1][3:]

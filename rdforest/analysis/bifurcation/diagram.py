@@ -23,11 +23,15 @@ def find_diagram(
 ) -> Diagram:
     """States are sought at `samples` values. A period is followed through `doublings`."""
     # Off round values, at which a model is apt to be degenerate.
-    shares = np.linspace(0.0031, 0.9957, samples)
-    steady = Steady(family, shares).find()
+    even = np.linspace(0.0031, 0.9957, samples)
+    own = [share + 1e-7 for share in family.own_shares if 0 < share < 0.999]
+    # A range that starts near 0 often has its events crowded there.
+    crowded = 0 <= family.low[0] < 0.02 * family.spans[0]
+    low = np.geomspace(1e-4, even[1], 2 + samples // 2)[:-1] if crowded else np.empty(0)
+    steady = Steady(family, np.r_[own, even, low]).find()
     progress(0.4)
     periodic = Periodic(family, steady.points, doublings).find(
-        shares[:: (samples - 1) // 2], lambda share: progress(0.4 + 0.6 * share)
+        np.r_[own, even[[0, samples // 2, -1]]], lambda share: progress(0.4 + 0.6 * share)
     )
     points = sorted(periodic.points, key=lambda each: each.parameters[0])
     return Diagram(

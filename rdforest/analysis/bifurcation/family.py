@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -46,6 +46,13 @@ class Family:
     def spans(self) -> Array:
         return self.high - self.low
 
+    @property
+    def own_shares(self) -> Array:
+        """Where the case's own values lie in the ranges, from 0 to 1 if they are inside."""
+        known = self.kinetics.problem.model.parameters
+        values = [evaluate(known[name].formula.tree, {}) for name in self.kinetics.free]
+        return np.asarray((values - self.low) / self.spans)
+
     def measure(self, states: Sequence[Array]) -> None:
         sizes = np.abs(np.reshape(states, (-1, len(self.kinetics.names)))).T
         known = [
@@ -81,9 +88,9 @@ class Family:
         return float((np.minimum(parameters - self.low, self.high - parameters) / self.spans).min())
 
     def snapped(self, parameters: Array) -> Array:
-        """Values that are the end of a range but for rounding, made exactly so."""
-        for end in (self.low, self.high):
-            parameters = np.where(np.abs(parameters - end) < 1e-9 * self.spans, end, parameters)
+        """Values that are 0 or the end of a range but for rounding, made exactly so."""
+        for end, within in ((self.low, 1e-9), (self.high, 1e-9), (0, 1e-14)):
+            parameters = np.where(np.abs(parameters - end) < within * self.spans, end, parameters)
         return parameters
 
     def describe(self, parameters: Array) -> str:
@@ -100,7 +107,7 @@ class Family:
                 ).all()
             if close and old.kind == new.kind:
                 return
-        points.append(new)
+        points.append(replace(new, parameters=self.snapped(new.parameters)))
 
 
 def family_of(case: Case, ranges: Sequence[Range]) -> Family:

@@ -25,20 +25,20 @@ class Locus(OnFace):
         slopes = family.jacobian(seed.state, seed.parameters)
         self._rate = float(np.abs(np.linalg.eigvals(slopes)).max()) or 1.0
 
+        # Nearby, no entry is 0 by chance.
+        shifts = np.random.default_rng(0).uniform(0.5e-3, 1e-3, len(seed.state) + 2)
+        nearby = family.jacobian(
+            seed.state * (1 + shifts[2:]), seed.parameters + shifts[:2] * family.spans
+        )
+
         def miss(members: np.ndarray) -> float:
-            inputs = (
-                np.r_[seed.state * (1 + k), seed.parameters + k * family.spans]
-                for k in (0, 1e-3, -7e-4)
-            )
-            blocks = [family.kinetics.slopes_at(each)[np.ix_(members, members)] for each in inputs]
+            block = np.ix_(members, members)
+            gaps = np.abs(np.linalg.eigvals(slopes[block]) - 1j * np.nan_to_num(seed.frequency))
             # A species that only competes has a growth rate of 0 wherever it is absent.
-            if not np.any(blocks):
-                return np.inf
-            values = np.linalg.eigvals(blocks[0])
-            return float(np.abs(values - 1j * np.nan_to_num(seed.frequency)).min())
+            return float(gaps.min()) if nearby[block].any() else np.inf
 
         # The species among which the critical mode lies.
-        self.group = min(Linearised(slopes, 0 * slopes, 0 * slopes).groups(), key=miss)
+        self.group = min(Linearised(nearby, 0 * slopes, 0 * slopes).groups(), key=miss)
 
     def _block(self, y: Array) -> Array:
         slopes = self.family.jacobian(self.state(y), self.parameters(y))

@@ -12,7 +12,15 @@ from rdforest.analysis.bifurcation.branches import Branch
 from rdforest.analysis.bifurcation.family import Family, Point
 from rdforest.analysis.bifurcation.hopf import critical_mode
 from rdforest.analysis.bifurcation.links import connection_near
-from rdforest.analysis.bifurcation.walk import CLOSED, RANGE, UNBOUNDED, Limits, Walk, crossings
+from rdforest.analysis.bifurcation.walk import (
+    CLOSED,
+    NEGATIVE,
+    RANGE,
+    UNBOUNDED,
+    Limits,
+    Walk,
+    crossings,
+)
 from rdforest.analysis.cycles import pieces
 from rdforest.analysis.cycles.collocation import Collocation
 from rdforest.analysis.cycles.fate import NEUTRAL, fates
@@ -64,7 +72,7 @@ class Periodic:
         if len(kinetics.names) == 1:
             return
         for fate in fates(kinetics, find_states(kinetics).found):
-            if fate.cycle is None or self._known(value, fate.cycle[0].duration(fate.cycle[1])):
+            if fate.cycle is None or self._known(value, self._row(*fate.cycle, growth=0.0)):
                 continue
             found, y = fate.cycle
             if log_multipliers(found, y)[0].real > -NEUTRAL:
@@ -82,10 +90,17 @@ class Periodic:
                 rows = [*(parts[1][0][:0:-1] if parts[1:] else ()), *parts[0][0]]
                 self.branches.append(Branch("cycle", np.array(rows), [parts[-1][1], parts[0][1]]))
 
-    def _known(self, value: float, period: float) -> bool:
+    def _known(self, value: float, row: Array) -> bool:
+        """Whether a branch has about this period and these ranges at the value."""
+        period, least, greatest = row[2], *np.split(row[3:], 2)
+        swing = np.tile(greatest - least + 0.1 * np.abs(greatest) + 1e-9 * self.family.scale, 2)
+        margin = 0.03 * np.r_[period, swing]
         return any(
             (a[0] - value) * (b[0] - value) <= 0
-            and 0.97 * min(a[2], b[2]) < period < 1.03 * max(a[2], b[2])
+            and (
+                (np.minimum(a, b)[2:] - margin < row[2:])
+                & (row[2:] < np.maximum(a, b)[2:] + margin)
+            ).all()
             for branch in self.branches
             for a, b in pairwise(branch.rows)
         )
@@ -107,7 +122,8 @@ class Periodic:
         family, cycle, born = self.family, birth.cycle, birth.point.kind != "cycle"
         limits: Limits = {
             RANGE: lambda y: family.room(y[-1:]),
-            UNBOUNDED: lambda y: 1e4 - np.abs(self._densities(cycle, y).T / family.scale).max(),
+            NEGATIVE: lambda y: 17 + cycle.orbit(y)[cycle.flow.logs].max(axis=1).min(initial=0),
+            UNBOUNDED: lambda y: 1e7 - np.abs(self._densities(cycle, y).T / family.scale).max(),
         }
         walk = Walk(cycle, birth.y, birth.tangent, limits, first=0.03, longest=0.2, turn=0.35)
         rows = [self._row(cycle, birth.y, 0.0 if born else None)]
@@ -131,7 +147,9 @@ class Periodic:
             if count == _MOST_STEPS:
                 walk.end, walk.stuck = f"it was still going after {_MOST_STEPS} steps", True
                 break
-        if walk.stuck:
+        if walk.end == NEGATIVE:
+            family.add(self.points, self._point("cycle-branch", cycle, y))
+        if walk.stuck or walk.end == UNBOUNDED:
             self.notes.append(
                 f"A branch of cycles stops at {family.describe(rows[-1][:1])}, with period "
                 f"{rows[-1][2]:.6g}: {walk.end}."
@@ -145,7 +163,9 @@ class Periodic:
         if growth is None:
             growth = log_multipliers(cycle, y)[0].real
             growth = 0 if abs(growth) < 1e-7 else growth / cycle.duration(y)
-        ranges = cycle.flow.densities(np.array(pieces.extremes(cycle.mesh, cycle.orbit(y))).T)
+        ranges = cycle.flow.densities(
+            np.array(pieces.extremes(cycle.mesh, cycle.flow.cleaned(cycle.orbit(y)))).T
+        )
         return np.asarray(
             np.r_[self.family.snapped(y[-1:]), growth, cycle.duration(y), ranges.T.ravel()]
         )
@@ -160,14 +180,20 @@ class Periodic:
                 kind = "cycle-branch" if onward else "cycle-fold"
             else:
                 kind = "period-doubling" if angle > np.pi - 1e-3 else "torus"
-            orbit, period = self._densities(cycle, y), cycle.duration(y)
-            times, count = period * pieces.nodes(cycle.mesh), len(self.points)
-            point = Point(kind, y[-1:], orbit[:, 0], period=period, orbit=orbit, times=times)
+            point, count = self._point(kind, cycle, y), len(self.points)
             self.family.add(self.points, point)
             rows.append(self._row(cycle, y, 0.0))
             if kind == "period-doubling" and len(self.points) > count:
                 self._double(birth, point, y)
+            elif kind in ("cycle-branch", "torus") and len(self.points) > count:
+                where = self.family.describe(self.points[-1].parameters)
+                self.notes.append(f"What is born at the {kind} point at {where} may be missing.")
         return rows
+
+    def _point(self, kind: str, cycle: Collocation, y: Array) -> Point:
+        orbit, period = cycle.flow.densities(cycle.flow.cleaned(cycle.orbit(y))), cycle.duration(y)
+        times = period * pieces.nodes(cycle.mesh)
+        return Point(kind, y[-1:], orbit[:, 0], period=period, orbit=orbit, times=times)
 
     def _double(self, birth: _Birth, point: Point, y: Array) -> None:
         if not self.most_doublings:

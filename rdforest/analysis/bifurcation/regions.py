@@ -54,10 +54,10 @@ def find_regions(
             found = [regime_of(family.kinetics.at(place(pixel))) for pixel in picks]
         kinds = list(dict.fromkeys(found))
         if len(kinds) > 1:
+            rarest = place(picks[found.index(min(kinds, key=found.count))])
             notes.append(
                 f"No curve was traced between {' and '.join(repr(each.name) for each in kinds)}, "
-                f"around {family.describe(place(picks[0]))}. Their border is drawn roughly, "
-                "from samples."
+                f"near {family.describe(rarest)}. Their border is drawn roughly, from samples."
             )
         nearest = ((inside[:, None] - picks) ** 2).sum(axis=2).argmin(axis=1)
         chart[*inside.T] = len(regimes) + np.array([kinds.index(each) for each in found])[nearest]

@@ -99,7 +99,7 @@ def crossings(
         return float(ordered(rates(y))[k].real)
 
     found: list[tuple[float, complex]] = []
-    for k in np.flatnonzero(ordered(ends[0]).real * ordered(ends[1]).real < 0):
+    for k in np.flatnonzero(np.sign(ordered(ends[0]).real) * ordered(ends[1]).real < 0):
         s = step.locate(partial(growth, int(k)), reach)
         there = ordered(rates(step.at(s)[0]))[k]
         # Of a complex pair, one is enough.

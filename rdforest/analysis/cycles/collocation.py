@@ -49,6 +49,7 @@ class Collocation:
     def weights(self, y: Array) -> Array:
         spans = np.ptp(self.orbit(y), axis=1)
         sizes = np.maximum(spans, np.clip(0.3 * spans.max(), 0.03, 0.5))
+        sizes = np.maximum(sizes, -0.5 * self.flow.logs * self.orbit(y).max(axis=1))
         return self.pack(
             np.sqrt(pieces.shares(self.mesh)) / sizes[:, None], np.r_[0.7, 4 / self.spans]
         )

@@ -73,7 +73,7 @@ def find_cycle(case: Case) -> Cycle:
         notes.append("The cycle is neutral: from another start, the case follows another one.")
     if kinetics.held:
         notes.append(f"{' and '.join(kinetics.held)} stayed absent, and could perhaps invade.")
-    z, places = found.orbit(y), pieces.nodes(found.mesh)
+    z, places = found.flow.cleaned(found.orbit(y)), pieces.nodes(found.mesh)
     table = np.zeros((len(start), 2 + len(places)))
     columns = np.c_[*pieces.extremes(found.mesh, z), z]
     table[np.isin(case.species, kinetics.names)] = found.flow.densities(columns)
@@ -95,7 +95,7 @@ def _no_cycle(kinetics: Kinetics, fate: Fate, notes: list[str]) -> RdforestError
     if fate.kind == "irregular":
         return SimulationError(
             f"no cycle was found by t = {fate.time:.6g}",
-            f"The motion may be chaotic, have two periods, or settle very slowly. "
+            f"The motion may settle very slowly, drift, go from saddle to saddle, or be chaotic. "
             f"Look at it with `rdforest run --plot`.{more}",
         )
     what = (

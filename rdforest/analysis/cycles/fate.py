@@ -38,13 +38,35 @@ def find_fate(
     kinetics: Kinetics, start: Array, states: list[Equilibrium], steps: int, precise: bool
 ) -> Fate:
     """Integrate for up to `steps` steps, trying ever later loops as first guesses at a cycle."""
+    fate = _integrate(kinetics, start, states, steps, precise, may_lose=True)
+    if fate.kind != "lost":
+        return fate
+    # A species that dies out never repeats its logarithm. The cycle is that of the others, if the
+    # multipliers confirm that it cannot come back.
+    rest = _integrate(kinetics, fate.state, states, steps, precise, may_lose=False)
+    return (
+        rest if rest.cycle else _integrate(kinetics, start, states, steps, precise, may_lose=False)
+    )
+
+
+def _integrate(
+    kinetics: Kinetics,
+    start: Array,
+    states: list[Equilibrium],
+    steps: int,
+    precise: bool,
+    may_lose: bool,
+) -> Fate:
     known = np.reshape([each.state for each in states], (-1, len(start))).T
     scale = np.abs(np.c_[known, start]).max(axis=1)
     flow = Flow(kinetics, np.where(scale > 0, scale, 1.0), logs_for(kinetics, start))
     horizon = 1e7 / rates_near(kinetics, np.c_[known, start]).min()
+    # A trial step that overflows would pass LSODA's test, where one that is merely huge fails it.
+    cap = np.where(flow.logs, 50, np.inf)
     solver = LSODA(
-        lambda t, z: flow.field(z), 0, flow.place(start), horizon,
-        rtol=1e-8, atol=np.where(flow.logs, 1e-8, 1e-13), jac=lambda t, z: flow.field.jacobian(z),
+        lambda t, z: flow.field(np.minimum(z, cap)), 0, flow.place(start), horizon,
+        rtol=1e-8, atol=np.where(flow.logs, 1e-8, 1e-13),
+        jac=lambda t, z: flow.field.jacobian(np.minimum(z, cap)),
     )  # fmt: skip
     times, path, due = [0.0], [solver.y], 300
     with warnings.catch_warnings(action="ignore"):
@@ -52,7 +74,7 @@ def find_fate(
             solver.step()
             w = flow.densities(solver.y)
             if not np.abs(w / flow.scale).max() < 1e15 or solver.t == times[-1]:
-                kind = "unbounded" if np.abs(w / flow.scale).max() > 1e9 else "singular"
+                kind = "unbounded" if np.abs(w / flow.scale).max() > 1e9 else _breakdown(path[-1])
                 return Fate(kind, flow.densities(path[-1]), times[-1])
             times.append(solver.t)
             path.append(solver.y)
@@ -61,17 +83,28 @@ def find_fate(
             due = int(1.5 * due)
             if rest := _resting(w, states, flow.scale):
                 return Fate("rest", rest.state, solver.t)
+            before, lately = (np.max(part, axis=0) for part in np.array_split(path, 3)[1:])
+            if may_lose and (lost := flow.logs & (lately < -12) & (lately < before - 1)).any():
+                return Fate("lost", np.where(lost, 0, w), solver.t)
             last = len(times) == steps
             for loop in _loops(flow, np.array(times), np.array(path).T):
                 if cycle := _closed(flow, path[0], *loop, precise, last):
                     return Fate("cycle", w, solver.t, cycle)
     w, kind = flow.densities(path[-1]), "irregular"
     if solver.status == "failed":
-        kind = "singular"
+        kind = _breakdown(path[-1])
     elif solver.status == "finished":
         kind = "unbounded" if np.abs(w / flow.scale).max() > 1e3 else "rest"
+        # Going round a cycle of saddles, a species may still be on its way back.
+        if (flow.field(solver.y)[flow.logs] * horizon > 100).any():
+            kind = "irregular"
     rest = _resting(w, states, flow.scale, within=1e-2)
     return Fate("rest", rest.state, solver.t) if rest else Fate(kind, w, solver.t)
+
+
+def _breakdown(z: Array) -> str:
+    """Going round a cycle of saddles, the logarithms outgrow any step."""
+    return "irregular" if z.min() < -1e4 else "singular"
 
 
 def fates(kinetics: Kinetics, states: list[Equilibrium]) -> list[Fate]:
@@ -158,7 +191,7 @@ def _collocated(flow: Flow, times: Array, curve: Any) -> tuple[Collocation, Arra
 def _neutral(flow: Flow, start: Array, period: float) -> tuple[Collocation, Array] | None:
     """Where something is conserved every orbit is closed, and only integration picks this one."""
     path = solve_ivp(
-        lambda t, z: flow.field(z), (0, 1.02 * period), start, "LSODA",
+        lambda t, z: flow.field(z), (0, 1.02 * period), start, "DOP853",
         rtol=1e-12, atol=1e-13, dense_output=True,
     )  # fmt: skip
     try:

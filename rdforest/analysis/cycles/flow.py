@@ -36,6 +36,10 @@ class Flow:
         with np.errstate(all="ignore"):
             return np.asarray((np.where(self.logs, np.exp(z.T), z.T) * self.scale).T)
 
+    def cleaned(self, z: Array) -> Array:
+        """An orbit in which the species that only rounding has made are 0."""
+        return np.where((~self.logs & (np.abs(z).max(axis=1) < 1e-13))[:, None], 0.0, z)
+
     def inputs(self, z: Array, parameters: Array) -> Array:
         """For points along the last axis."""
         return np.concatenate([z, np.repeat(parameters[:, None], z.shape[1], axis=1)])

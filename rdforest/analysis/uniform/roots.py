@@ -63,15 +63,41 @@ def polish(kinetics: Kinetics, starts: Array) -> Array:
         moving = moving[np.abs(change).max(axis=0) > 4 * EPS]
         if not len(moving):
             break
+    w = w[:, is_root(kinetics, w)]
+    w += _last_digits(kinetics, w)[0]
     return w[:, is_root(kinetics, w)]
 
 
 @np.errstate(all="ignore")
 def is_root(kinetics: Kinetics, w: Array) -> np.ndarray:
-    values = face_equations(kinetics, w)[0].T
+    values = face_equations(kinetics, w)[0]
     noise = np.where(w != 0, _noise(kinetics.growth, w), _noise(kinetics.rates, w))
     sound = np.isfinite(kinetics.rates(w)) & ((w == 0) | (np.abs(np.log10(np.abs(w))) < 31))
-    return np.asarray(((np.abs(values) <= noise) & sound).all(axis=0))
+    near = ((np.abs(values.T) <= noise) & sound).all(axis=0)
+    near[near] = _last_digits(kinetics, w[:, near])[1]
+    return np.asarray(near)
+
+
+def _last_digits(kinetics: Kinetics, w: Array) -> tuple[Array, np.ndarray]:
+    """The best change in the last digits of w, and whether it would bring all rates to 0 together.
+
+    With a factor such as (1 − w)·exp(100), each rate alone can vanish within rounding of w = 1.
+    """
+    values, slopes = face_equations(kinetics, w)
+    growth, rates = (
+        np.ptp(bounds(each.values, np.array([w, w]))[0], axis=0)
+        for each in (kinetics.growth, kinetics.rates)
+    )
+    allowed = np.where(w != 0, growth, rates).T + 1e-3 * np.abs(values) + 1e-200
+    effects = np.nan_to_num(
+        slopes * 4 * EPS * np.abs(w.T)[:, None] / allowed[..., None], posinf=0, neginf=0
+    )
+    matrix = np.concatenate([effects, np.broadcast_to(np.eye(len(w)), effects.shape)], axis=1)
+    matrix /= (sizes := np.abs(matrix).max(axis=1, keepdims=True))
+    misses = np.c_[values / allowed, 0 * values]
+    shift = np.matvec(np.linalg.pinv(matrix), misses)
+    left = misses - np.matvec(matrix, shift)
+    return -4 * EPS * np.abs(w) * (shift / sizes[:, 0]).T, np.vecdot(left, left) <= 9 * len(w)
 
 
 def _noise(field: Field, w: Array) -> Array:
