@@ -20,13 +20,14 @@ if TYPE_CHECKING:
     from rdforest.analysis.waves.varied import wave
     from rdforest.case.case import Case
     from rdforest.case.load import load_case
+    from rdforest.output.export import export
     from rdforest.plots.figure import animate, plot
     from rdforest.runner import run
 
 __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
     "__version__", "animate", "bifurcate", "converge", "critical_size", "cycle", "dispersion",
-    "equilibria", "front", "load_case", "plot", "run", "wave",
+    "equilibria", "export", "front", "load_case", "plot", "run", "wave",
 ]  # fmt: skip
 
 _HOMES = {
@@ -42,6 +43,7 @@ _HOMES = {
     "front": "analysis.fronts.front",
     "cycle": "analysis.cycles.cycle",
     "bifurcate": "analysis.bifurcation.bifurcate",
+    "export": "output.export",
     "run": "runner",
 }
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 
 class RdforestError(Exception):
@@ -47,3 +49,11 @@ def suggest(wrong: str, known: Iterable[str], noun: str = "choices") -> str:
     close = close or get_close_matches(wrong, names, n=1)
     guess = f"Did you mean '{close[0]}'? " if close else ""
     return f"{guess}The {noun} are: {', '.join(names)}." if names else f"There are no {noun}."
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        remedy = f'Install it with: pip install "rdforest[{extra}]"'
+        raise InputError(f"this needs the extra '{extra}'", remedy) from None

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -15,15 +15,19 @@ from rdforest.engine.stability import check_step
 from rdforest.errors import InputError, RdforestWarning, SimulationError
 from rdforest.output.files import check_target
 from rdforest.output.memory import MemoryWriter
-from rdforest.output.metadata import Attributes, outcome
+from rdforest.output.metadata import Attributes, Log, outcome
 from rdforest.output.reading import open_result
 
 if TYPE_CHECKING:
     import xarray
 
+    from rdforest.output.netcdf import NetcdfWriter
+
 
 class Writer(Protocol):
-    def write(self, t: float, fields: list[Array]) -> None: ...
+    written: int
+
+    def write(self, t: float, fields: list[Array], memory: list[float], log: Log) -> None: ...
     def close(self, outcome: Attributes) -> None: ...
 
 
@@ -45,7 +49,7 @@ class Run:
 
         self.simulation = Simulation(case._problem, threads)
         self.seconds = Seconds(compile=time.perf_counter() - began)
-        self._problem, self.records = case._problem, 0
+        self._problem = case._problem
 
     @property
     def warnings(self) -> list[str]:
@@ -66,8 +70,7 @@ class Run:
         try:
             for t, fields in simulation.records(progress):
                 reached = time.perf_counter()
-                writer.write(t, fields)
-                self.records += 1
+                writer.write(t, fields, simulation.memory(), simulation.events.log)
                 self.seconds.output += time.perf_counter() - reached
             status = "stopped" if simulation.events.stop else "complete"
         except SimulationError:
@@ -85,10 +88,38 @@ class Run:
             self.seconds.output += time.perf_counter() - ended
 
 
-def check_output(case: Case, path: Path, overwrite: bool) -> None:
+def check_output(case: Case, path: Path, overwrite: bool, resume: bool) -> None:
     if path.suffix.lower() == ".toml" or path.resolve() == Path(case._problem.file).resolve():
         raise InputError("is a case file's name", "Give the output the ending .nc.", file=str(path))
-    check_target(path, overwrite)
+    if overwrite and resume:
+        raise InputError("a run cannot both overwrite and resume", "Choose one of the two.")
+    if f'"{path.resolve()}"' in case.to_toml():
+        raise InputError("is an input of the case", "Give the output another name.", file=str(path))
+    try:
+        check_target(path, overwrite or resume)
+    except InputError as error:
+        error.remedy += " To go on with its run, use --resume." * (error.cause == "already exists")
+        raise
+
+
+def prepare(
+    case: Case, threads: int | None, path: Path | Callable[[], Path], overwrite: bool, resume: bool
+) -> tuple[Run, "NetcdfWriter"]:
+    """A run and its file. A name may be chosen late, after the wait for the compiler."""
+    from rdforest.output.netcdf import NetcdfWriter
+    from rdforest.output.resume import read_earlier
+
+    earlier = None
+    if isinstance(path, Path):
+        check_output(case, path, overwrite, resume)
+        if resume and path.exists():
+            case, earlier = read_earlier(case, path)
+    job = Run(case, threads)
+    if earlier and earlier.count:
+        job.simulation.resume(earlier.times[-1], earlier.fields, earlier.memory or [], earlier.log)
+        earlier = replace(earlier, log=job.simulation.events.log)
+    target = path if isinstance(path, Path) else path()
+    return job, NetcdfWriter(case, target, overwrite, job.simulation.memory(), earlier)
 
 
 def run(
@@ -97,25 +128,27 @@ def run(
     *,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     threads: int | None = None,
 ) -> "xarray.Dataset":
     """Run a case, and return its records.
 
     `case` and `changes` are as for `load_case`. With `output`, records go to that netCDF file as
-    they are made, and the dataset reads from it; otherwise they are kept in memory.
+    they are made, and the dataset reads from it; otherwise they are kept in memory. With `resume`,
+    a run that the file already holds goes on from its last record.
     """
     case = load_case(case, changes)
     _warn(case._warnings)
     if output is None:
+        if resume:
+            raise InputError("there is no file to resume", "Give it as output.", "resume")
         memory = MemoryWriter(case)
         (job := Run(case, threads)).into(memory)
         _warn(job.warnings)
         return memory.dataset()
-    from rdforest.output.netcdf import NetcdfWriter
-
     path = Path(output).expanduser()
-    check_output(case, path, overwrite)
-    (job := Run(case, threads)).into(NetcdfWriter(case, path, overwrite))
+    job, writer = prepare(case, threads, path, overwrite, resume)
+    job.into(writer)
     _warn(job.warnings)
     return open_result(path)
 

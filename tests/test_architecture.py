@@ -6,6 +6,7 @@ LAYERS = [
     "version",
     "arrays",
     "errors",
+    "reading",
     "model",
     "grid",
     "case",

@@ -49,7 +49,7 @@ def converge(
         noisy = any(
             node.op in NOISE for node in postorder(*(f.tree for f in problem.initial.values()))
         )
-        if problem.grid.axes and not noisy:
+        if problem.grid.axes and not noisy and not problem.grid.layers:
             ladders["space"] = [_in_space(problem, 2**level) for level in range(levels)]
             require_memory(
                 working_bytes(ladders["space"][-1]),

@@ -1,44 +1,19 @@
 """From the tables of a case file to the model, grid and conditions that they describe."""
 
-import math
-from dataclasses import replace
-
-from rdforest.case.case import Problem, Scheme
+from rdforest.case.case import Problem, Scheme, Storage
 from rdforest.case.events import build_event
 from rdforest.case.recipe import Recipe
-from rdforest.case.schedule import Schedule
-from rdforest.case.schema import SIDE_FORMS, CaseFile, GridTable, SideTable
+from rdforest.case.schema import SIDE_FORMS, CaseFile, OutputTable, SideTable
 from rdforest.case.scope import Scope
 from rdforest.case.species import build_species
 from rdforest.errors import InputError, suggest
-from rdforest.grid.boundary import SIDES, Boundary
-from rdforest.grid.grid import Axis, Grid
+from rdforest.grid.boundary import EDGE, SIDES, Boundary
+from rdforest.grid.grid import Grid
 from rdforest.model.model import Formula, Model, Parameter
 
 
-def build_grid(table: GridTable | None) -> Grid:
-    if table is None:
-        return Grid()
-    if "y" in table.periodic and table.y is None:
-        raise InputError("the grid has no y axis", 'Remove "y", or add the axis.', "grid.periodic")
-    axes = []
-    for name, entry in (("x", table.x), ("y", table.y)):
-        if entry is None:
-            continue
-        axis = Axis(name, entry.start, entry.end, entry.cells, name in table.periodic)
-        if not max(1e-100, 4 * math.ulp(axis.start)) < axis.spacing < 1e100:
-            raise InputError(
-                f"from {axis.start:g} to {axis.end:g}, the cells would be {axis.spacing:g} wide",
-                "Give an end beyond the start, in units that make the width an ordinary number.",
-                key=f"grid.{name}",
-            )
-        axes.append(axis)
-    return Grid(tuple(axes), table.units)
-
-
-def build_problem(
-    case: CaseFile, recipe: Recipe, grid: Grid, schedule: Schedule, scope: Scope
-) -> Problem:
+def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
+    grid, schedule = scope.sources.grid, scope.sources.schedule
     species = tuple(
         build_species(name, table, len(grid.axes), scope)
         for name, table in recipe.parts.equations.items()
@@ -59,19 +34,33 @@ def build_problem(
     )
     initial, boundaries = _initial(recipe, scope), _boundaries(case, model, grid, scope)
     events = tuple(build_event(*each, schedule, scope) for each in recipe.parts.events.items())
-    if (
-        schedule.tolerance
-        and schedule.max_step == math.inf
-        and any(each.condition for each in events)
-    ):
-        # Steps that only the error limits could pass over a condition that holds for a while.
-        tests = 200 if grid.axes else 1000
-        schedule = replace(schedule, max_step=(schedule.end - schedule.start) / tests)
     included = _included([*recipe.include, *case.output.include], scope)
+    used = scope.variables.union(*(each.variables for each in included.values()))
+    text = case.grid.mask if case.grid else None
+    grid = scope.sources.finished(None if text is None else scope.formula(text, "grid.mask"), used)
+    for name, _ in (each for each in boundaries if each[1] == EDGE and grid.mask is None):
+        raise InputError(
+            "the grid has no mask", "Give grid.mask, or remove this.", f"boundary.{name}.edge"
+        )
     return Problem(
         scope.file, model, grid, initial, boundaries, events, scope.forcing, included,
-        schedule, scheme, case.random.seed,
+        schedule, scheme, case.random.seed, _storage(case.output, grid, included, scope),
     )  # fmt: skip
+
+
+def _storage(table: OutputTable, grid: Grid, included: dict[str, Formula], scope: Scope) -> Storage:
+    for name in table.species or []:
+        scope.check_species(name, "output.species")
+    kept = [name for name in scope.species if table.species is None or name in table.species]
+    names = [*scope.species, *included]
+    ours = [f"total_{name}" for name in names if table.totals] + ["crs"] * bool(grid.georeference)
+    for name in set(ours) & set(names):
+        raise InputError(
+            f"the output needs the name '{name}' for itself", "Rename yours.", "output"
+        )
+    return Storage(
+        tuple(kept), table.totals and bool(grid.axes), table.precision == "single", table.compress
+    )
 
 
 def _included(names: list[str], scope: Scope) -> dict[str, Formula]:
@@ -110,9 +99,9 @@ def _boundaries(
             if entry is None:
                 continue
             key = f"boundary.{name}.{side}"
-            if side not in axes:
+            if side not in axes and side != EDGE:
                 raise InputError("the grid has no such side", suggest("", axes, "sides"), key)
-            if axes[side].periodic:
+            if side in axes and axes[side].periodic:
                 remedy = "Remove this boundary, or take the axis out of grid.periodic."
                 raise InputError(f"the {axes[side].name} axis is periodic", remedy, key)
             if entry != "closed" and not model.species[model.names.index(name)].mobile:

@@ -28,6 +28,16 @@ class Scheme:
 
 
 @dataclass(frozen=True)
+class Storage:
+    """How records are written. `species` are those whose fields are."""
+
+    species: tuple[str, ...]
+    totals: bool
+    single: bool
+    compress: bool
+
+
+@dataclass(frozen=True)
 class Problem:
     """All that the engine needs. `initial` lists each species after those that it uses."""
 
@@ -42,6 +52,7 @@ class Problem:
     schedule: Schedule
     scheme: Scheme
     seed: int
+    storage: Storage
 
     def boundary(self, species: str, side: str) -> Boundary:
         return self.boundaries.get((species, side), Boundary())
@@ -51,18 +62,21 @@ class Problem:
 
     @property
     def written(self) -> list[str]:
-        """The names of the output's fields."""
+        """The names of the fields that a simulation yields."""
         return [*self.model.names, *self.included]
 
     def is_spatial(self, name: str) -> bool:
-        local = {*self.grid.names, *self.model.names}
+        local = {*self.grid.local, *self.model.names}
         return name not in self.included or not self.included[name].variables.isdisjoint(local)
 
     def shape_of(self, name: str) -> tuple[int, int]:
         return self.grid.shape if self.is_spatial(name) else (1, 1)
 
     def initial_values(self) -> dict[str, Value]:
-        """The coordinates and every species at the start, each no larger than it has to be."""
+        """The coordinates and every species at the start, each no larger than it has to be.
+
+        Outside the habitat they are whatever their formulas give.
+        """
         values = self.values_at(self.schedule.start)
         for name, formula in self.initial.items():
             generator = stream(self.seed, name)
@@ -72,7 +86,14 @@ class Problem:
     @cached_property
     def initial_sizes(self) -> dict[str, float]:
         start = self.initial_values()
-        return {name: float(np.abs(start[name]).max()) for name in self.model.names}
+        return {
+            name: float(np.abs(self.grid.habitat(start[name])).max()) for name in self.model.names
+        }
+
+    @cached_property
+    def initial_means(self) -> dict[str, float]:
+        start = self.initial_values()
+        return {name: float(self.grid.habitat(start[name]).mean()) for name in self.model.names}
 
     def _draw(self, generator: np.random.Generator, kind: str, a: Value, b: Value) -> Array:
         if kind == "uniform":
@@ -88,6 +109,7 @@ class Origin:
     name: str
     file: str
     folder: Path
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,6 +122,7 @@ class Case:
     _problem: Problem
     _resolved: str
     _warnings: list[str]
+    _notes: list[str]
 
     @property
     def name(self) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 from rdforest.arrays import Array, Value
 from rdforest.case.case import Problem
 from rdforest.case.memory import require_memory, working_bytes
-from rdforest.grid.boundary import SIDES, side_coordinates
+from rdforest.grid.boundary import EDGE, SIDES, edge_faces, side_coordinates
+from rdforest.grid.grid import MASK
 from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Formula, Species
 
@@ -58,20 +59,23 @@ def in_bands(values: Values, shape: tuple[int, int]) -> Iterator[Values]:
 
 def _check_boundaries(problem: Problem, species: Species) -> None:
     start = problem.schedule.start
-    for axis in problem.grid.axes:
-        for end, side in enumerate(SIDES[axis.name]):
-            boundary = problem.boundary(species.name, side)
-            values = side_coordinates(problem.grid, axis, end) | {
-                "t": start,
-                **problem.forcing.at(start),
-            }
-            if boundary.leak:
-                _check(boundary.leak, values, low=0.0)
-            if boundary.data:
-                data = _check(boundary.data, values)
-                # A formula such as sin(pi*x) may miss zero on the side by a rounding error.
-                if boundary.kind != "influx" and data.min() < -1e-14:
-                    _check_density(species, boundary.data, data, values)
+    grid, borders = problem.grid, []
+    for index, axis in enumerate(grid.axes):
+        borders += [
+            (side, side_coordinates(grid, axis, end)) for end, side in enumerate(SIDES[axis.name])
+        ]
+        if problem.boundary(species.name, EDGE).formulas:
+            borders.append((EDGE, edge_faces(grid, index).places))
+    for side, places in borders:
+        boundary = problem.boundary(species.name, side)
+        values = places | {"t": start, **problem.forcing.at(start)}
+        if boundary.leak:
+            _check(boundary.leak, values, low=0.0)
+        if boundary.data:
+            data = _check(boundary.data, values)
+            # A formula such as sin(pi*x) may miss zero on the side by a rounding error.
+            if boundary.kind != "influx" and (data < -1e-14).any():
+                _check_density(species, boundary.data, data, values)
 
 
 def _check(
@@ -80,10 +84,14 @@ def _check(
     result = evaluate(formula.tree, values)
     _check_finite(formula, result, values)
     lowest, highest = -math.inf if low is None else low, math.inf if high is None else high
-    if (bad := (result < lowest) | (result > highest)).any():
+    if (bad := _in_habitat((result < lowest) | (result > highest), values)).any():
         bounds = [f"at least {low:g}"] if low is not None else []
         bounds += [f"at most {high:g}"] if high is not None else []
-        problem = "negative" if low == 0 and result[bad][0] < 0 else "out of range"
+        problem = (
+            "negative"
+            if low == 0 and np.broadcast_to(result, bad.shape)[bad][0] < 0
+            else "out of range"
+        )
         raise formula.error(
             f"is {problem}: {first_bad(formula, result, bad, values)}",
             f"Give a value that is {' and '.join(bounds)}.",
@@ -91,8 +99,12 @@ def _check(
     return result
 
 
+def _in_habitat(bad: np.ndarray, values: Values) -> np.ndarray:
+    return bad & (values[MASK] != 0) if MASK in values else bad
+
+
 def _check_finite(formula: Formula, result: Array, values: Values) -> None:
-    if (bad := ~np.isfinite(result)).any():
+    if (bad := _in_habitat(~np.isfinite(result), values)).any():
         raise formula.error(
             f"has no finite value at the start: {first_bad(formula, result, bad, values)}",
             "Check for a division by zero, an overflow, "
@@ -102,7 +114,7 @@ def _check_finite(formula: Formula, result: Array, values: Values) -> None:
 
 def _check_density(species: Species, formula: Formula, result: Array, values: Values) -> None:
     _check_finite(formula, result, values)
-    if species.nonnegative and (bad := result < 0).any():
+    if species.nonnegative and (bad := _in_habitat(result < 0, values)).any():
         raise formula.error(
             f"is negative: {first_bad(formula, result, bad, values)}",
             "A density cannot be: write max(0, ...), "
@@ -112,9 +124,7 @@ def _check_density(species: Species, formula: Formula, result: Array, values: Va
 
 def first_bad(formula: Formula, result: Array, bad: np.ndarray, values: Values) -> str:
     """The first bad value, with the variables that led to it."""
-    names = sorted(
-        formula.variables & values.keys() - {name for name in values if name.startswith("@")}
-    )
+    names = sorted(formula.variables & values.keys() - {name for name in values if name[0] in "@#"})
     bad, result, *inputs = np.broadcast_arrays(bad, result, *(values[name] for name in names))
     index = int(np.argmax(bad))
     where = ", ".join(f"{n} = {v.flat[index]:.6g}" for n, v in zip(names, inputs, strict=True))

@@ -7,19 +7,22 @@ from typing import Any
 
 import tomli_w
 
-from rdforest.case.assemble import build_grid, build_problem
+from rdforest.case.assemble import build_problem
 from rdforest.case.case import Case, Origin, Problem
 from rdforest.case.checks import check_values
+from rdforest.case.grids import build_grid
 from rdforest.case.library import find_case, shipped_cases
 from rdforest.case.overrides import apply_changes, key_path, plain
+from rdforest.case.prepare import with_whole_paths, without_dates
 from rdforest.case.recipe import Recipe, gather
 from rdforest.case.schedule import build_schedule
 from rdforest.case.schema import CASE_FORMAT, CaseFile
 from rdforest.case.scope import Scope
-from rdforest.case.text import Document, read_toml
-from rdforest.case.validation import validate
+from rdforest.case.sources import Sources
+from rdforest.case.validation import validate, with_known_keys
 from rdforest.errors import InputError, blame, suggest
 from rdforest.model.tokens import NAME
+from rdforest.reading.toml import Document, read_toml
 
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
 
@@ -37,28 +40,41 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
         earlier = {key: value for key, value in case._changes.items() if key not in changes}
         return _load(case._origin, {**earlier, **changes})
     if isinstance(case, Mapping):
-        return _load(Origin(plain(case), "case", "the case", Path.cwd()), changes or {})
+        return _load(
+            Origin(with_known_keys(CaseFile, plain(case)), "case", "the case", Path.cwd()),
+            changes or {},
+        )
     path = find_case(case if isinstance(case, str) else Path(case))
     file = path.stem if path in shipped_cases().values() else str(path)
+    warnings: list[str] = []
     with blame(file=file):
-        document = read_toml(path)
-    return _load(Origin(document, path.stem, file, path.parent.absolute()), changes or {})
+        document = with_known_keys(CaseFile, read_toml(path, warnings))
+    origin = Origin(document, path.stem, file, path.parent.absolute(), tuple(warnings))
+    return _load(origin, changes or {})
 
 
 def _load(origin: Origin, changes: Mapping[str, Any]) -> Case:
+    notes, warnings = list[str](), list(origin.warnings)
+    # A shipped case has no folder of the user's for a changed path to start from.
+    shipped = origin.folder in {each.parent.absolute() for each in shipped_cases().values()}
     with blame(file=origin.file):
-        document = apply_changes(origin.document, changes)
+        document = apply_changes(with_whole_paths(origin.document, origin.folder), changes)
+        document = with_whole_paths(document, Path.cwd() if shipped else origin.folder)
         _check_format(document)
-        tables = validate(CaseFile, document)
+        numbers, calendar = without_dates(document)
+        tables = validate(CaseFile, numbers)
         recipe = gather(tables, origin.folder, origin.file)
-        grid = build_grid(tables.grid)
-        schedule = build_schedule(tables.time, tables.output, len(grid.axes))
-        scope = Scope(recipe, grid.names, schedule, tables.random.seed, origin.file)
-        problem = build_problem(tables, recipe, grid, schedule, scope)
-        warnings = list(_idle_parameters(origin.document, changes, tables, recipe, scope))
+        grid = build_grid(tables.grid, notes, warnings)
+        schedule = build_schedule(tables.time, tables.output, len(grid.axes), calendar)
+        scope = Scope(
+            recipe, Sources(grid, schedule, notes, warnings), tables.random.seed, origin.file
+        )
+        problem = build_problem(tables, recipe, scope)
+        warnings += _idle_parameters(origin.document, changes, tables, recipe, scope)
         check_values(problem)
     resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))
-    return Case(tables.title, origin, dict(changes), problem, resolved, warnings)
+    warnings, notes = (list(dict.fromkeys(each)) for each in (warnings, notes))
+    return Case(tables.title, origin, dict(changes), problem, resolved, warnings, notes)
 
 
 def _check_format(document: Document) -> None:
@@ -79,7 +95,9 @@ def _idle_parameters(
     in_file = original.get("parameters")
     in_file = in_file if isinstance(in_file, dict) else {}
     # A helper stays legitimate when a change replaces the formula that used it.
-    tables = [original.get(table) for table in ("parameters", "initial", "boundary", "events")]
+    tables = [
+        original.get(table) for table in ("parameters", "initial", "boundary", "events", "grid")
+    ]
     mentioned = {word for text in _texts(tables) for word in NAME.findall(text)}
     for name, entry in case.parameters.items():
         if name in scope.used:

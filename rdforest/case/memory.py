@@ -22,7 +22,7 @@ def size_text(size: float) -> str:
 
 def working_bytes(problem: Problem) -> int:
     """An estimate of the arrays that a run holds at its peak."""
-    species, axes = problem.model.species, set(problem.grid.names)
+    species, axes = problem.model.species, set(problem.grid.local)
     copies = 1 if problem.schedule.step else 2.5
     spatial = [
         formula
@@ -32,9 +32,19 @@ def working_bytes(problem: Problem) -> int:
     ]
     copies += any(event.condition for event in problem.events)
     # Coefficients at faces, and the stages of a step.
-    varying = sum(bool(each.reads or each.velocity or each.carrier) for each in species)
+    masked = problem.grid.mask is not None
+    varying = sum(
+        bool(each.reads or each.velocity or each.carrier or (masked and each.mobile))
+        for each in species
+    )
     # Setting up takes a few fields more, and so does the solver's scratch space in 1D.
-    fields = copies * len(species) + 8 * varying + 2 * len(spatial) + (8 if len(axes) == 1 else 3)
+    fields = (
+        copies * len(species)
+        + 8 * varying
+        + 2 * len(spatial)
+        + 2 * len(problem.grid.layers)
+        + (8 if len(problem.grid.axes) == 1 else 3)
+    )
     return int(8 * fields) * problem.grid.size
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from typing import Any
 
-from rdforest.case.text import Document
 from rdforest.errors import InputError
+from rdforest.reading.toml import Document
 
 # Setting a key drops the ones that it excludes.
 _RIVALS = {
@@ -16,6 +16,7 @@ _RIVALS = {
     ("events", "at"): ("when",),
     ("events", "every"): ("when",),
     ("events", "when"): ("at", "every", "until"),
+    ("grid", "like"): ("x", "y"),
     ("output", "every"): ("times",),
     ("output", "times"): ("every",),
 }

@@ -1,10 +1,12 @@
 """Merging a model file, its chosen options and a case's own entries, all still as text."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rdforest.case.library import builtin_models
+from rdforest.case.prepare import with_whole_paths
 from rdforest.case.schema import (
     PARAMETER_FORMS,
     CaseFile,
@@ -13,9 +15,9 @@ from rdforest.case.schema import (
     ModelParts,
     Table,
 )
-from rdforest.case.text import read_toml
 from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame, suggest
+from rdforest.reading.toml import read_toml
 
 Entry = TypeVar("Entry", bound=Table)
 
@@ -53,7 +55,7 @@ def _overlay(base: dict[str, Entry], new: dict[str, Entry]) -> None:
 
 def read_model(path: Path) -> ModelFile:
     with blame(file=str(path)):
-        return validate(ModelFile, read_toml(path))
+        return validate(ModelFile, with_whole_paths(read_toml(path), path.parent.absolute()))
 
 
 def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
@@ -84,14 +86,14 @@ def _from_model(choice: ModelChoice, folder: Path) -> Recipe:
     path = _locate(choice, folder)
     model = read_model(path)
     label = f"built-in model {choice.name}" if choice.name else str(path)
-    chosen = choice.model_extra or {}
+    chosen = {_spelt(key, model.options): name for key, name in (choice.model_extra or {}).items()}
     for option in chosen.keys() - model.options.keys():
         remedy = suggest(option, model.options, "options of this model")
         raise InputError("unknown option", remedy, key=f"model.{option}")
     recipe = Recipe(include=model.include, community=model.community)
     recipe.add(model, label)
     for option, choices in model.options.items():
-        name = chosen.get(option, next(iter(choices)))
+        name = _spelt(chosen.get(option, next(iter(choices))), choices)
         if not isinstance(name, str) or name not in choices:
             remedy = suggest(str(name), choices)
             raise InputError(f"unknown choice {name!r}", remedy, key=f"model.{option}")
@@ -103,6 +105,12 @@ def _from_model(choice: ModelChoice, folder: Path) -> Recipe:
     return recipe
 
 
+def _spelt(word: Any, known: Iterable[str]) -> Any:
+    """The known word, if this is it but for letter case."""
+    alike = [each for each in known if each.lower() == str(word).lower()]
+    return alike[0] if len(alike) == 1 else word
+
+
 def _locate(choice: ModelChoice, folder: Path) -> Path:
     models = builtin_models()
     if choice.file is not None and choice.name is None:
@@ -110,7 +118,7 @@ def _locate(choice: ModelChoice, folder: Path) -> Path:
     if choice.name is None or choice.file is not None:
         remedy = suggest(" ".join(choice.model_extra or ()), ["name", "file"], "keys")
         raise InputError("needs either 'name' or 'file', and not both", remedy, key="model")
-    if choice.name not in models:
+    if choice.name.lower() not in models:
         remedy = suggest(choice.name, models, "built-in models")
         raise InputError(f"unknown model {choice.name!r}", remedy, key="model.name")
-    return models[choice.name]
+    return models[choice.name.lower()]

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from rdforest.case.schema import OutputTable, TimeTable
 from rdforest.errors import InputError
+from rdforest.reading.dates import Calendar
 
 MAX_RECORDS = 5_000_000
 MAX_STEPS = 10**10
@@ -25,6 +26,7 @@ class Schedule:
     units: str = ""
     # Each fixed step is cut into this many, to measure convergence.
     refinement: int = 1
+    calendar: Calendar | None = None
 
     @property
     def start(self) -> float:
@@ -51,7 +53,9 @@ def multiples(first: float, every: float, last: float, since: float = -math.inf)
     return [min(float(start + index * period), last) for index in range(skipped, count)]
 
 
-def build_schedule(time: TimeTable, output: OutputTable, axes: int) -> Schedule:
+def build_schedule(
+    time: TimeTable, output: OutputTable, axes: int, calendar: Calendar | None
+) -> Schedule:
     span = time.end - time.start
     if not 1e-9 * abs(time.start) < span < math.inf:
         raise InputError(
@@ -75,7 +79,9 @@ def build_schedule(time: TimeTable, output: OutputTable, axes: int) -> Schedule:
     inner = _listed(time, output) if output.times is not None else _regular(time, output, axes)
     tolerance = None if time.step else time.tolerance or _DEFAULT_TOLERANCE[axes]
     times = (time.start, *inner, time.end)
-    return Schedule(times, time.step, tolerance, time.max_step or math.inf, time.units)
+    return Schedule(
+        times, time.step, tolerance, time.max_step or math.inf, time.units, calendar=calendar
+    )
 
 
 def _listed(time: TimeTable, output: OutputTable) -> list[float]:

@@ -22,6 +22,7 @@ from rdforest.model.tree import postorder
 
 CASE_FORMAT = 1
 PARAMETER_FORMS = ("value", "steps", "ramps", "range", "every")
+SOURCE_KEYS = ("file", "points", "series")
 SIDE_FORMS = (
     'Give one of "closed", "open", { value = ... }, { influx = ... } '
     "or { leak = ..., outside = ... }."
@@ -30,6 +31,19 @@ SIDE_FORMS = (
 
 class Refusal(ValueError):
     """A cause and a remedy. Pydantic adds the key to a ValueError, and to nothing else."""
+
+
+def is_source(value: Any) -> bool:
+    """Whether it is a table that names a raster, points or a time series."""
+    return isinstance(value, dict) and any(str(key).lower() in SOURCE_KEYS for key in value)
+
+
+def _field(value: Any) -> Any:
+    return (
+        {key.lower(): each for key, each in value.items()}
+        if is_source(value)
+        else _expression(value)
+    )
 
 
 def _expression(value: Any) -> Any:
@@ -65,10 +79,10 @@ def _whole(value: Any) -> Any:
 
 def _per_axis(value: Any) -> Any:
     if not isinstance(value, list):
-        return _expression(value)
+        return _field(value)
     if len(value) not in (1, 2):
         raise Refusal(f"got {len(value)} entries", "Give one for each axis: [along x, along y].")
-    return [_expression(entry) for entry in value]
+    return [_field(entry) for entry in value]
 
 
 def _units(value: str) -> str:
@@ -81,8 +95,8 @@ def _units(value: str) -> str:
 
 
 def _side(value: Any, validate: Callable[[Any], Any]) -> Any:
-    if value in ("closed", "open"):
-        return value
+    if isinstance(value, str) and value.lower() in ("closed", "open"):
+        return value.lower()
     if not isinstance(value, dict):
         raise Refusal(f"got {value!r:.60}, which is not a boundary", SIDE_FORMS)
     return validate(value)
@@ -91,6 +105,9 @@ def _side(value: Any, validate: Callable[[Any], Any]) -> Any:
 def _parameter(value: Any) -> Any:
     if not isinstance(value, dict):
         return {"value": _expression(value)}
+    if is_source(value):
+        labels = {key: value[key] for key in ("min", "max", "units", "long_name") if key in value}
+        return labels | {"value": {key: each for key, each in value.items() if key not in labels}}
     forms = [key for key in PARAMETER_FORMS if key in value]
     known = value.keys() <= ParameterTable.model_fields.keys()
     if known and forms not in (["value"], ["steps"], ["ramps"], ["range", "every"]):
@@ -102,11 +119,15 @@ def _parameter(value: Any) -> Any:
     return value
 
 
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-Expression = Annotated[Any, PlainValidator(_expression)]
+Expression = Annotated[Any, PlainValidator(_field)]
 PerAxis = Annotated[Any, PlainValidator(_per_axis)]
 Number = Annotated[float, BeforeValidator(_constant)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
@@ -183,10 +204,20 @@ class AxisTable(Table):
     cells: Count
 
 
+class CropTable(Table):
+    x: Pair | None = None
+    y: Pair | None = None
+
+
 class GridTable(Table):
-    x: AxisTable
+    x: AxisTable | None = None
     y: AxisTable | None = None
-    periodic: list[Literal["x", "y"]] = []
+    like: str | None = None
+    crop: CropTable = Field(default_factory=CropTable)
+    coarsen: Count = 1
+    crs: str | int | None = None
+    mask: Expression = None
+    periodic: list[Annotated[Literal["x", "y"], BeforeValidator(_lower)]] = []
     units: Units = ""
 
 
@@ -206,6 +237,7 @@ class BoundaryTable(Table):
     right: Side | None = None
     bottom: Side | None = None
     top: Side | None = None
+    edge: Side | None = None
 
 
 class TimeTable(Table):
@@ -219,7 +251,7 @@ class TimeTable(Table):
 
 class SchemeTable(Table):
     sigma: Annotated[Number, Field(ge=0, le=1)] = 0.5
-    splitting: Literal["strang", "lie"] = "strang"
+    splitting: Annotated[Literal["strang", "lie"], BeforeValidator(_lower)] = "strang"
     newton_tolerance: Annotated[Number, Field(ge=1e-16, le=0.1)] | None = None
     newton_iterations: Annotated[int, Field(ge=2, le=1000), BeforeValidator(_whole)] = 20
 
@@ -228,6 +260,10 @@ class OutputTable(Table):
     every: Positive | None = None
     times: list[Number] | None = None
     include: list[str] = []
+    species: list[str] | None = None
+    totals: bool = False
+    precision: Annotated[Literal["double", "single"], BeforeValidator(_lower)] = "double"
+    compress: bool = False
 
 
 class RandomTable(Table):

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 from rdforest.case.recipe import Recipe
-from rdforest.case.schedule import Schedule
-from rdforest.case.tables import varying
+from rdforest.case.schema import is_source
+from rdforest.case.sources import Sources
+from rdforest.case.tables import check_bounds, varying
 from rdforest.errors import InputError, blame, suggest
 from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula
@@ -21,11 +23,11 @@ MAX_PARAMETERS = 1000
 
 
 class Scope:
-    """Knows the species, coordinates and parameters, and which parameters have been used."""
+    """Knows the species, coordinates and parameters, and which of them have been used."""
 
-    def __init__(
-        self, recipe: Recipe, axes: list[str], schedule: Schedule, seed: int, file: str
-    ) -> None:
+    def __init__(self, recipe: Recipe, sources: Sources, seed: int, file: str) -> None:
+        self.sources, schedule, axes = sources, sources.schedule, sources.grid.names
+        self.variables: set[str] = set()
         self.files, self.file = recipe.files, file
         self.coordinates = [*axes, "t"]
         self.species = list(recipe.parts.equations)
@@ -37,11 +39,14 @@ class Scope:
         self._check_names([*(f"equations.{name}" for name in self.species), *texts])
         trees = {}
         for name, key in self._keys.items():
-            if isinstance(texts[key], dict):
+            if isinstance(texts[key], dict) and not is_source(texts[key]):
                 with blame(key=key, file=self.file_of(key)):
                     trees[name] = varying(name, parameters[name], self.forcing, schedule, seed)
             else:
                 trees[name] = self._parse(texts[key], key)
+            if key in sources.ranges and name in parameters:
+                with blame(key=key, file=self.file_of(key)):
+                    check_bounds(parameters[name], sources.ranges[key])
         self._needs = {name: names_in(tree) & trees.keys() for name, tree in trees.items()}
         self.used: set[str] = set()
         self.named: dict[str, Formula] = {}
@@ -55,17 +60,22 @@ class Scope:
     def formula(self, text: str | float, key: str, *, noise: bool = False) -> Formula:
         tree = self._parse(text, key, noise)
         self.mark_used(names_in(tree))
-        return self._expand(tree, text, key)
+        formula = self._expand(tree, text, key)
+        self.variables |= formula.variables
+        return formula
 
     def at_an_instant(self, text: str | float, key: str) -> Formula:
         """For events, where t <= 3 must hold at t = 3, and not only in the steps before it."""
         stepwise = self.formula(text, key)
+        if is_source(text):
+            return stepwise
         return replace(stepwise, tree=substitute(self._parse(text, key), self._literal))
 
     def _expand(self, tree: Expr, text: object, key: str) -> Formula:
         with blame(key=key, file=self.file_of(key)):
             tree = self.forcing.extract(substitute(tree, self._expanded))
-        return Formula(str(text), tree, key, self.file_of(key))
+        shown = "the file" if is_source(text) else str(text)
+        return Formula(shown, tree, key, self.file_of(key))
 
     def check_species(self, name: str, key: str) -> None:
         if name not in self.species:
@@ -102,8 +112,10 @@ class Scope:
                 self.file_of(keys[circle[0]]),
             ) from None
 
-    def _parse(self, text: str | float, key: str, noise: bool = False) -> Expr:
+    def _parse(self, text: Any, key: str, noise: bool = False) -> Expr:
         with blame(key=key, file=self.file_of(key)):
+            if is_source(text):
+                return self.sources.tree(text, key, self.forcing)
             tree = parse(str(text))
             known = [*self.species, *self._keys, *self.coordinates]
             for name in sorted(names_in(tree) - set(known)):

@@ -14,7 +14,7 @@ def varying(
     name: str, entry: ParameterTable, forcing: Forcing, schedule: Schedule, seed: int
 ) -> Expr:
     if entry.range and entry.every:
-        _check_bounds(entry, entry.range)
+        check_bounds(entry, entry.range)
         if entry.range[0] > entry.range[1]:
             raise InputError(f"the range {entry.range} is empty", "Give the lower end first.")
         if (schedule.end - schedule.start) / entry.every > MAX_JUMPS:
@@ -23,7 +23,7 @@ def varying(
         generator = stream(seed, name)
         return forcing.steps(times, generator.uniform(entry.range[0], entry.range[1], len(times)))
     times, values = np.array(entry.steps or entry.ramps).T
-    _check_bounds(entry, values.tolist())
+    check_bounds(entry, values.tolist())
     if (np.diff(times) <= 0).any():
         raise InputError("its times do not increase", "Give [time, value] pairs, earliest first.")
     if entry.steps and times[0] > schedule.start:
@@ -34,7 +34,7 @@ def varying(
     return (forcing.steps if entry.steps else forcing.ramps)(times, values)
 
 
-def _check_bounds(entry: ParameterTable, values: list[float]) -> None:
+def check_bounds(entry: ParameterTable, values: list[float]) -> None:
     if entry.min is not None and min(values) < entry.min:
         raise InputError(
             f"is out of range: {min(values):g}", f"Give values of at least {entry.min:g}."

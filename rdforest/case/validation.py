@@ -7,21 +7,39 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rdforest.case.schema import Refusal
-from rdforest.case.text import Document
 from rdforest.errors import InputError, suggest
+from rdforest.reading.toml import Document
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
-def validate(schema: type[Schema], document: Document) -> Schema:
+def with_known_keys(schema: type[BaseModel], value: Any, location: tuple[str, ...] = ()) -> Any:
+    """A copy in which keys of ours, but not the user's names, have their own letter case."""
+    if not isinstance(value, dict):
+        return value
+    known, copy = _keys_at(schema, location), {}
+    for key, entry in value.items():
+        name = key.lower() if str(key).lower() in known and key.lower() not in value else key
+        copy[name] = (
+            with_known_keys(schema, entry, (*location, name))
+            if name in known or not known
+            else entry
+        )
+    return copy
+
+
+def validate(schema: type[Schema], document: Document, within: str = "") -> Schema:
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(with_known_keys(schema, document))
     except ValidationError as failure:
         # A misspelt key is also a missing one, and the misspelling is the more useful news.
         first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         cause, remedy = _explain(schema, first)
+        if within:
+            # Beyond a source's own key, pydantic names the members of a union.
+            first["loc"] = first["loc"][:1]
         key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])
-        raise InputError(cause, remedy, key.removeprefix(".")) from None
+        raise InputError(cause, remedy, (within + key).removeprefix(".")) from None
 
 
 def _explain(schema: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:

@@ -12,6 +12,7 @@ from rdforest.cli import (
     cycle,
     dispersion,
     equilibria,
+    export,
     front,
     listing,
     new,
@@ -48,6 +49,7 @@ def _options(
 
 app.command("run")(reported(run.run))
 app.command("plot")(reported(plot.plot))
+app.command("export")(reported(export.export))
 app.command("list")(reported(listing.list_shipped))
 app.command("new")(reported(new.new))
 app.command("check")(reported(check.check))

@@ -45,6 +45,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
         "records": records,
         "memory_bytes": memory,
         "output_bytes": size,
+        "notes": loaded._notes,
         "warnings": loaded._warnings,
     }
     space = f"on {cells} cells" if cells else "with no grid"
@@ -52,6 +53,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
     lines = [
         loaded.to_toml(),
         *(f"# {line}" for line in derived),
+        *(f"# {note}" for note in loaded._notes),
         f"# The case is valid: {', '.join(loaded.species)} {space}, in {stepping}.",
         f"# Its fields need about {size_text(memory)} of memory.",
         f"# It writes {counted(records, 'record')}, {size_text(size)}.",

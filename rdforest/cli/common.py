@@ -74,7 +74,11 @@ def reported(command: Callable[..., Report]) -> Callable[..., None]:
                 parts = ("file", "key", "cause", "remedy")
                 print(json.dumps({"error": {part: getattr(error, part) for part in parts}}))
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
-        say(json.dumps(report.fields) if options["as_json"] else "\n".join(report.lines))
+        say(
+            json.dumps(report.fields, default=str)
+            if options["as_json"]
+            else "\n".join(report.lines)
+        )
 
     return wrapper
 

@@ -55,7 +55,7 @@ def converge(
                     f"{name} has not converged in {refinement}, so its error is only a guess."
                 )
     if loaded._problem.grid.axes and fields["space"] is None:
-        notes.append("Space was not refined, since the initial noise is different on every grid.")
+        notes.append("Space was not refined, since noise, masks and maps belong to one grid.")
     fields["error"] = total = float(result["error"].sum("refinement").max())
     fields["notes"] = notes
     summary = f"The case as it stands has a relative L2 error of about {total:.1e}."

@@ -17,7 +17,7 @@ def list_shipped(
     """List the built-in models and the shipped cases, or show one."""
     from rdforest.case.describe import columns, describe_model
     from rdforest.case.library import builtin_models, shipped_cases
-    from rdforest.case.text import read_text, read_toml
+    from rdforest.reading.toml import read_text, read_toml
 
     models, cases = builtin_models(), shipped_cases()
     if name in models:

@@ -1,5 +1,6 @@
 """`rdforest new`"""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -20,14 +21,26 @@ def new(
 ) -> Report:
     """Write a commented case file to start from."""
     from rdforest.case.library import TEMPLATE, find_case, shipped_cases
-    from rdforest.case.text import read_text
     from rdforest.errors import blame
     from rdforest.output.files import write_new
+    from rdforest.reading.toml import read_text
 
     path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
     original = find_case(source) if source else shipped_cases().get(path.stem, TEMPLATE)
     with blame(file=str(original)):
-        write_new(path, read_text(original).encode(), overwrite)
+        text = read_text(original)
+    # A shipped case's small data files go with it. Those that are already there are the user's.
+    shipped = original in shipped_cases().values()
+    data = [
+        each
+        for each in (original.parent / "data").glob("*")
+        if shipped and f'"data/{each.name}"' in text
+    ]
+    write_new(path, text.encode(), overwrite)
+    for each in (each for each in data if not (path.parent / "data" / each.name).exists()):
+        with suppress(OSError):
+            (path.parent / "data").mkdir()
+        write_new(path.parent / "data" / each.name, each.read_bytes(), overwrite=False)
     return Report(
         {"output": str(path)}, [f"Wrote {path}. Edit it, then: rdforest run {path} --plot"]
     )

@@ -1,6 +1,7 @@
 """`rdforest run`"""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,48 +37,57 @@ def run(
     settings: SetOption = None,
     plot: Annotated[bool, typer.Option("--plot", help="Also draw the result.")] = False,
     overwrite: OverwriteOption = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the last record in the file.")
+    ] = False,
     threads: ThreadsOption = None,
     as_json: JsonOption = False,
 ) -> Report:
     """Run a case and write its fields to a netCDF file."""
     from rdforest.output.files import free_name
-    from rdforest.output.netcdf import NetcdfWriter
-    from rdforest.runner import Run, check_output
+    from rdforest.runner import prepare
 
     loaded = load(case, settings)
-    schedule = loaded._problem.schedule
-    if output or overwrite:
-        output = output or Path(f"{loaded.name}.nc")
-        check_output(loaded, output, overwrite)
+    schedule, known = loaded._problem.schedule, len(loaded._warnings)
+    output = output or (Path(f"{loaded.name}.nc") if overwrite or resume else None)
+    name = output or partial(
+        free_name, Path(loaded.name), ".nc", *((".png", ".gif") if plot else ())
+    )
     with waiting("Preparing (the first run of a model compiles it)"):
-        job = Run(loaded, threads)
-    path = output or free_name(Path(loaded.name), ".nc", *((".png", ".gif") if plot else ()))
-    writer = NetcdfWriter(loaded, path, overwrite)
+        job, writer = prepare(loaded, threads, name, overwrite, resume)
+    path, before, since = writer.path, writer.written, job.simulation.t
+
+    def so_far() -> str:
+        return f"{path} holds the {counted(writer.written, 'record')} so far."
+
+    again = f"To go on, repeat the command with --resume{'' if output else f' -o {path}'}."
     try:
         with time_bar(schedule.start, schedule.end) as progress:
             job.into(writer, progress)
     except SimulationError as error:
-        if error.file != str(path):
-            error.remedy += f"\n  {path} holds the {counted(job.records, 'record')} so far."
+        error.remedy += f"\n  {so_far()}" + f" {again}" * (error.file == str(path))
         raise
     except KeyboardInterrupt:
-        say(f"Interrupted. {path} holds the {counted(job.records, 'record')} so far.", aside=True)
+        say(f"Interrupted. {so_far()} {again}", aside=True)
         raise typer.Exit(130) from None
     finally:
-        for warning in job.warnings:
+        for warning in (*loaded._warnings[known:], *job.warnings):
             say(f"Warning: {warning}", aside=True)
-    report = _report(loaded, job, path)
+    report = _report(loaded, job, path, writer.written)
+    report.fields["resumed_from"] = since if before else None
+    if before:
+        report.lines.insert(1, f"Resumed from t = {since:.8g}, after {counted(before, 'record')}.")
     if plot:
         from rdforest.cli.plot import draw
         from rdforest.plots.view import Choices
 
-        figures = draw(path, None, Choices(), overwrite)
+        figures = draw(path, None, Choices(), overwrite or resume)
         report.fields.update(figures.fields)
         report.lines.extend(figures.lines)
     return report
 
 
-def _report(case: "Case", job: "Run", path: Path) -> Report:
+def _report(case: "Case", job: "Run", path: Path, records: int) -> Report:
     from rdforest.case.memory import size_text
 
     simulation, seconds = job.simulation, job.seconds
@@ -90,19 +100,22 @@ def _report(case: "Case", job: "Run", path: Path) -> Report:
         "retries": sum(retries.values()),
         "rejected": simulation.stepper.rejected,
         "events": [{"time": t, "name": name} for t, name in simulation.events.log],
-        "records": job.records,
+        "records": records,
         "threads": simulation.workers,
         "seconds": asdict(seconds),
+        "notes": case._notes,
         "warnings": [*case._warnings, *job.warnings],
     }
     lines = [
         case.title or case.name,
+        *case._notes,
         f"Reached t = {simulation.t:.8g} in {counted(steps, 'step')}: "
         f"{seconds.stepping:.2f} s stepping, {seconds.compile:.2f} s compiling or loading, "
         f"{seconds.output:.2f} s writing.",
     ]
     for name, field in zip(case._problem.written, simulation.fields(), strict=True):
-        ends = dict.fromkeys(f"{end:.6g}" for end in (field.min(), field.max()))
+        inside = case._problem.grid.habitat(field)
+        ends = dict.fromkeys(f"{end:.6g}" for end in (inside.min(), inside.max()))
         lines.append(f"  {name}: {' to '.join(ends)}")
     for event in case._problem.events:
         times = [f"{t:.8g}" for t, name in simulation.events.log if name == event.name]
@@ -116,7 +129,5 @@ def _report(case: "Case", job: "Run", path: Path) -> Report:
     if any(retries.values()):
         kinds = " and ".join(counted(n, f"{kind} step") for kind, n in retries.items() if n)
         lines.append(f"Redid {kinds} in a safer way, to converge and stay non-negative.")
-    lines.append(
-        f"Wrote {path}: {counted(job.records, 'record')}, {size_text(path.stat().st_size)}."
-    )
+    lines.append(f"Wrote {path}: {counted(records, 'record')}, {size_text(path.stat().st_size)}.")
     return Report(fields, lines)

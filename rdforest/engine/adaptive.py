@@ -42,6 +42,10 @@ class StepControl:
         self._pace = Pace(schedule, splitting)
         self.goal = schedule.start
         self.taken = self.rejected = self._forced = self._failures = 0
+        self.longest = schedule.max_step
+        names = ("taken", "rejected", "_forced", "_failures", "_proposal")
+        self.carried: list[tuple[object, str]] = [(self, name) for name in names]
+        self.carried.append((self._pace, "longest"))
 
     def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
         shortest = max(1e-12 * (end - t), 1e-14 * max(abs(t), abs(end)))
@@ -50,7 +54,7 @@ class StepControl:
             stable = self._splitting.stable_step(state, t)
             check_count((end - t) / stable, t)
             limits = (
-                self._problem.schedule.max_step,
+                self.longest,
                 stable,
                 self._pace.longest if watched else end - t,
             )

@@ -1,5 +1,7 @@
 """Carrying out events, and watching for their conditions."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rdforest.arrays import Array
@@ -7,6 +9,7 @@ from rdforest.engine.context import Context
 from rdforest.engine.failure import failure, formula_failure
 from rdforest.engine.state import State
 from rdforest.errors import SimulationError
+from rdforest.grid.grid import within
 from rdforest.model.events import Event
 from rdforest.model.model import Formula
 
@@ -24,6 +27,17 @@ class Events:
         self._triggers = 0
         self.log: list[tuple[float, str]] = []
         self.stop: Event | None = None
+
+    def memory(self) -> list[float]:
+        armed = [each.name in self._armed for each in self.watched]
+        return [len(self.log), self._triggers, self.stop is not None, *armed]
+
+    def recall(self, memory: Sequence[float], log: list[tuple[float, str]]) -> None:
+        count, self._triggers, stopped, *armed = map(int, memory)
+        self.log = log[:count]
+        self._armed = {each.name for each, flag in zip(self.watched, armed, strict=True) if flag}
+        if stopped:
+            self.stop = next(e for e in self._context.problem.events if e.name == self.log[-1][1])
 
     def due(self, state: State, t: float) -> list[Event]:
         return [
@@ -59,6 +73,7 @@ class Events:
     def carry_out(self, event: Event, state: State, t: float) -> None:
         problem = self._context.problem
         inside = self._test(event.region, state, t) if event.region else np.array(True)
+        inside = inside if problem.grid.mask is None else inside & problem.grid.mask
         if not inside.any():
             return
         # All new values come from the state before the event.
@@ -93,7 +108,8 @@ class Events:
         return bool((true & self._test(event.region, state, t) if event.region else true).any())
 
     def _test(self, formula: Formula, state: State, t: float) -> np.ndarray:
-        values: Array = self._context.evaluate(formula.tree, t, state)
+        tree = within(self._context.problem.grid, formula.tree)
+        values: Array = self._context.evaluate(tree, t, state)
         if np.isnan(values).any():
             raise formula_failure(self._context.problem, [formula], self._context.values(t, state))
         return np.asarray(values != 0)

@@ -9,6 +9,7 @@ from rdforest.case.case import Problem
 from rdforest.case.checks import first_bad
 from rdforest.engine.kernels.layout import TINY
 from rdforest.errors import SimulationError
+from rdforest.grid.grid import within
 from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Formula, Species
 
@@ -111,7 +112,9 @@ def formula_failure(
     problem: Problem, formulas: Sequence[Formula], values: Mapping[str, Value]
 ) -> SimulationError:
     """For coefficients of which one is not finite or, if none is that, the first is negative."""
-    results = [(formula, evaluate(formula.tree, values)) for formula in formulas]
+    results = [
+        (formula, evaluate(within(problem.grid, formula.tree), values)) for formula in formulas
+    ]
     formula, result = next((each for each in results if not np.isfinite(each[1]).all()), results[0])
     finite = np.isfinite(result)
     what, bad = ("turns negative", result < 0) if finite.all() else ("has no finite value", ~finite)

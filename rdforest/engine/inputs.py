@@ -14,7 +14,7 @@ from rdforest.model.tree import Expr, names_in
 class Inputs:
     def __init__(self, context: Context, roots: Sequence[Expr]) -> None:
         self._context, problem = context, context.problem
-        self.lifted = lifted = lift(roots, problem.model.names, problem.grid.names)
+        self.lifted = lifted = lift(roots, problem.model.names, problem.grid.local)
         self.constants = np.empty(len(lifted.constants))
         self._fields = [np.empty(problem.grid.shape) for _ in lifted.fields]
         addresses = [0] * lifted.species + [field.ctypes.data for field in self._fields]

@@ -12,6 +12,7 @@ from rdforest.engine.kernels.cache import load_generated
 from rdforest.engine.kernels.react import react
 from rdforest.engine.state import State, aligned_zeros
 from rdforest.errors import SimulationError
+from rdforest.grid.grid import within
 
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
@@ -23,12 +24,15 @@ class Reaction:
     def __init__(self, context: Context) -> None:
         self._context, problem, workers = context, context.problem, context.workers
         model, scheme, grid = problem.model, problem.scheme, problem.grid
-        self._inputs = Inputs(context, [each.reaction.tree for each in model.species])
+        self._inputs = Inputs(context, [within(grid, each.reaction.tree) for each in model.species])
         nonnegative = [each.nonnegative for each in model.species]
         module = load_generated(newton_source(self._inputs.lifted, nonnegative))
         self._work = aligned_zeros(workers, (1 + layout.GROUPS * len(model.species)) * layout.ROW)
         self._reports = aligned_zeros(workers, layout.REPORT)
         self._least = np.array([each.least for each in model.species])
+        firsts = np.arange(0, grid.size, layout.BLOCK)
+        if grid.mask is not None:
+            firsts = firsts[np.logical_or.reduceat(grid.mask.ravel(), firsts)]
         self._setup = (
             tuple(getattr(module, name).address for name in PASSES),
             (scheme.sigma, scheme.newton_tolerance, scheme.newton_iterations),
@@ -37,6 +41,7 @@ class Reaction:
             self._reports,
             self._least,
             grid.size,
+            firsts,
             self._inputs.addresses,
         )
         self._tolerance = problem.schedule.tolerance or 0.0

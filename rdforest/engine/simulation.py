@@ -1,5 +1,7 @@
 """The time loop."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -18,6 +20,8 @@ from rdforest.errors import blame
 
 # A dip below zero is worth a warning from this share of the species' largest value.
 _NOTABLE_DIP = 1e-3
+# Steps that only the error limits could pass over a condition that holds for a while.
+_TESTS_SO_FAR = 200
 
 
 class Simulation:
@@ -29,8 +33,9 @@ class Simulation:
         self._context = Context(problem, self.workers)
         spare, initial = Spare(problem.grid.shape), problem.initial_values()
         self._state = State(len(names), spare)
+        habitat = True if problem.grid.mask is None else problem.grid.mask
         for index, name in enumerate(names):
-            self._state[index][...] = initial.pop(name)
+            np.copyto(self._state[index], initial.pop(name), where=habitat)
         splitting = Splitting(self._context)
         self.stepper: Stepper = EvenSteps(problem.schedule, splitting)
         if problem.schedule.tolerance and splitting.transports:
@@ -42,7 +47,24 @@ class Simulation:
             self._watch = Watch(self.stepper, splitting, self.events, State(len(names), spare))
         self._may_dip = [i for i, each in enumerate(problem.model.species) if each.if_negative]
         self.retries, self.t = splitting.retries, problem.schedule.start
-        self.warnings = self._context.warnings
+        self.warnings, self._resumed = self._context.warnings, False
+
+    def memory(self) -> list[float]:
+        """All that a run carries over a record, besides the species and the log of events."""
+        carried = [getattr(owner, name) for owner, name in self.stepper.carried]
+        return [*self.retries.values(), *carried, *self.events.memory()]
+
+    def resume(
+        self, t: float, fields: list[Array], memory: list[float], log: list[tuple[float, str]]
+    ) -> None:
+        """Make `records` go on from after the record at t."""
+        self.t, self._resumed, numbers = t, True, iter(memory)
+        for index, field in enumerate(fields):
+            self._state[index][...] = field
+        self.retries.update({kind: int(next(numbers)) for kind in self.retries})
+        for owner, name in self.stepper.carried:
+            setattr(owner, name, type(getattr(owner, name))(next(numbers)))
+        self.events.recall(list(numbers), log)
 
     def records(self, progress: Callable[[float], None]) -> Iterator[tuple[float, list[Array]]]:
         """Each output time, with the output's fields. These are views, valid until the next.
@@ -52,6 +74,9 @@ class Simulation:
         state, events = self._state, self.events
         with blame(file=self._problem.file):
             for stop in stops(self._problem):
+                if self._resumed and (events.stop or stop.t <= self.t):
+                    self._context.enter(min(stop.after, self.t) if events.stop else stop.after)
+                    continue
                 for t in self._steps(stop.t):
                     self.t = t
                     self._check_dips()
@@ -79,6 +104,13 @@ class Simulation:
         if end <= self.t:
             return iter(())
         if self._watch:
+            schedule = self._problem.schedule
+            if schedule.max_step == math.inf:
+                # Not a share of the whole run, so that a later end changes no earlier step.
+                record = schedule.times[
+                    min(bisect_left(schedule.times, end), len(schedule.times) - 1)
+                ]
+                self.stepper.longest = (record - schedule.start) / _TESTS_SO_FAR
             return self._watch.steps(self._state, self.t, end)
         return self.stepper.steps(self._state, self.t, end, watched=False)
 

@@ -8,6 +8,7 @@ from rdforest.arrays import Value
 from rdforest.case.case import Problem
 from rdforest.case.checks import in_bands
 from rdforest.errors import InputError
+from rdforest.grid.grid import within
 from rdforest.model.derivative import jacobian
 from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Species
@@ -46,7 +47,10 @@ def check_step(problem: Problem) -> None:
 
 def _diffusion_rate(problem: Problem, species: Species, values: dict[str, Value]) -> float:
     pairs = zip(problem.grid.axes, species.diffusivity, strict=False)
-    return sum(4 * float(evaluate(d.tree, values).max()) / axis.spacing**2 for axis, d in pairs)
+    return sum(
+        4 * float(evaluate(within(problem.grid, d.tree), values).max()) / axis.spacing**2
+        for axis, d in pairs
+    )
 
 
 def _check_rounding(problem: Problem, rates: dict[Species, float]) -> None:
@@ -67,7 +71,9 @@ def _check_rounding(problem: Problem, rates: dict[Species, float]) -> None:
 def _reaction_limit(problem: Problem) -> float:
     """From the fastest decay among the eigenvalues of the Jacobian, in any cell."""
     model, fastest = problem.model, 0.0
-    slopes = jacobian([each.reaction.tree for each in model.species], model.names)
+    slopes = jacobian(
+        [within(problem.grid, each.reaction.tree) for each in model.species], model.names
+    )
     for values in in_bands(problem.initial_values(), problem.grid.shape):
         entries = np.broadcast_arrays(*(evaluate(slope, values) for row in slopes for slope in row))
         matrices = np.stack(entries, axis=-1).reshape(-1, len(slopes), len(slopes))

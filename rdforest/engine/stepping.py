@@ -15,9 +15,14 @@ _MOST_STEPS = 1e10
 
 
 class Stepper(Protocol):
-    """`goal` is where the last step aimed, also if it failed. It took `parts` equal parts."""
+    """`goal` is where the last step aimed, also if it failed. It took `parts` equal parts.
+
+    `longest` bounds adaptive steps. `carried` names all that it remembers from stop to stop.
+    """
 
     goal: float
+    longest: float
+    carried: list[tuple[object, str]]
     parts: int
     taken: int
     rejected: int
@@ -51,14 +56,14 @@ class EvenSteps:
     def __init__(self, schedule: Schedule, splitting: Splitting) -> None:
         self._schedule, self._splitting, self._pace = schedule, splitting, Pace(schedule, splitting)
         self.goal, self.parts, self.taken = schedule.start, schedule.refinement, 0
+        self.longest = schedule.max_step
+        self.carried: list[tuple[object, str]] = [(self, "taken"), (self._pace, "longest")]
 
     def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
         schedule, splitting = self._schedule, self._splitting
         paced = watched and schedule.tolerance
         while t < end:
-            longest = min(
-                schedule.step or schedule.max_step, splitting.coupling.longest_step(state, t)
-            )
+            longest = min(schedule.step or self.longest, splitting.coupling.longest_step(state, t))
             self.goal = t
             check_count((end - t) / longest, t)
             longest = min(longest, self._pace.longest) if paced else longest

@@ -44,6 +44,12 @@ class Forcing:
         times = np.unique(np.concatenate([[], *(each.times for each in self._steps.values())]))
         return times[(times > self._start) & (times < self._end)]
 
+    def history(self, until: float) -> Array:
+        """The times of all changes up to a time, and what then held."""
+        jumps = self.jumps()
+        times = np.r_[self._start, jumps[jumps < until]]
+        return np.concatenate([times, *(each.at(times) for each in self._steps.values())])
+
     def steps(self, times: Array, values: Array) -> Expr:
         name = f"@{len(self._steps)}"
         self._steps[name] = Steps(times, values)

@@ -1,18 +1,14 @@
 """Saving the labelled result of an analysis."""
 
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rdforest.output.files import write_new
+from rdforest.output.files import writing
 
 if TYPE_CHECKING:
     import xarray
 
 
 def save_dataset(result: "xarray.Dataset", path: Path, overwrite: bool) -> None:
-    """Written in full elsewhere first, so that a failure loses no earlier file."""
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder) / "result.nc"
-        result.to_netcdf(draft, engine="netcdf4")
-        write_new(path, draft.read_bytes(), overwrite)
+    with writing(path, overwrite) as draft:
+        result.to_netcdf(draft.absolute(), engine="netcdf4")

@@ -1,8 +1,13 @@
-"""Choosing the name of a new file, without harm to an old one."""
+"""Making a new file, without harm to an old one."""
 
 import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from rdforest.errors import InputError
 
@@ -35,26 +40,82 @@ def check_target(path: Path, overwrite: bool) -> None:
         raise _unwritable(path, error) from None
 
 
-def claim(path: Path, overwrite: bool) -> None:
-    """Create the file, empty, in one step that fails if another process got there first."""
+@contextmanager
+def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A hidden file to write, which takes the name when it is whole.
+
+    A viewer that has an old file of that name open keeps it. Without `overwrite`, this fails if
+    another process got there first.
+    """
     check_target(path, overwrite)
+    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}-{threading.get_native_id()}.part")
     try:
-        if overwrite:
-            # A viewer that has the old file open keeps it whole.
-            path.unlink(missing_ok=True)
-        path.touch(exist_ok=False)
-    except FileExistsError:
-        raise _exists(path) from None
-    except OSError as error:
-        raise _unwritable(path, error) from None
+        try:
+            draft.touch()
+        except OSError as error:
+            raise _unwritable(path, error) from None
+        yield draft
+        if not overwrite:
+            try:
+                os.link(draft, path)
+                return
+            except OSError:
+                # Not every file system has links.
+                check_target(path, overwrite)
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_new(path: Path, content: bytes, overwrite: bool) -> None:
-    claim(path, overwrite)
+    with writing(path, overwrite) as draft:
+        draft.write_bytes(content)
+
+
+@contextmanager
+def writing(path: Path, overwrite: bool) -> Iterator[Path]:
     try:
-        path.write_bytes(content)
+        with drafted(path, overwrite) as draft:
+            yield draft
     except OSError as error:
         raise _unwritable(path, error) from None
+
+
+def locked(path: Path) -> BinaryIO:
+    """The open file, which no other run can take up until it is closed. Viewers can."""
+    try:
+        stream = path.open("r+b")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    try:
+        import fcntl
+
+        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        stream.close()
+        remedy = "Wait for that run to end, or close the program that has it open."
+        raise InputError("is in use", remedy, file=str(path)) from None
+    except (ImportError, OSError):
+        pass
+    return stream
+
+
+@contextmanager
+def uninterrupted(wanted: bool = True) -> Iterator[None]:
+    """Ctrl-C takes effect when the block is done."""
+    old = signal.getsignal(signal.SIGINT)
+    if not (wanted and callable(old) and threading.current_thread() is threading.main_thread()):
+        yield
+        return
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, old)
+    if pressed:
+        old(signal.SIGINT, None)
 
 
 def _exists(path: Path) -> InputError:
@@ -64,4 +125,4 @@ def _exists(path: Path) -> InputError:
 
 def _unwritable(path: Path, error: OSError) -> InputError:
     remedy = "Choose a folder and a name that you can write to."
-    return InputError(f"cannot be written: {error.strerror}", remedy, file=str(path))
+    return InputError(f"cannot be written: {error.strerror or error}", remedy, file=str(path))

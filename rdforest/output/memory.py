@@ -8,7 +8,15 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.memory import require_memory, working_bytes
 from rdforest.errors import blame
-from rdforest.output.metadata import Attributes, global_attributes, record_bytes, variables
+from rdforest.output.metadata import (
+    Attributes,
+    Log,
+    fixed_variables,
+    global_attributes,
+    record,
+    record_bytes,
+    variables,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -16,20 +24,24 @@ if TYPE_CHECKING:
 
 class MemoryWriter:
     def __init__(self, case: Case) -> None:
-        self._case, problem = case, case._problem
+        self._problem = problem = case._problem
         records = len(problem.schedule.times)
         size = records * record_bytes(case) + working_bytes(problem)
         with blame(file=problem.file):
             remedy = "Give run() an output file, or write less often."
             require_memory(size, f"keeping {records:,} records", remedy, "output")
-        self._times: list[float] = []
-        self._values = [np.empty((records, *problem.shape_of(name))) for name in problem.written]
+        sizes = {"time": records} | {axis.name: axis.cells for axis in problem.grid.axes}
+        self._table, self.written = variables(problem), 0
+        self._values = [
+            np.empty([sizes[d] for d in each.dimensions], each.dtype)
+            for each in self._table.values()
+        ]
         self._attributes = global_attributes(case)
 
-    def write(self, t: float, fields: list[Array]) -> None:
-        for records, field in zip(self._values, fields, strict=True):
-            records[len(self._times)] = field
-        self._times.append(t)
+    def write(self, t: float, fields: list[Array], memory: list[float], log: Log) -> None:
+        for records, values in zip(self._values, record(self._problem, t, fields), strict=True):
+            records[self.written] = values.reshape(records.shape[1:])
+        self.written += 1
 
     def close(self, outcome: Attributes) -> None:
         self._attributes |= outcome
@@ -37,14 +49,18 @@ class MemoryWriter:
     def dataset(self) -> "xarray.Dataset":
         import xarray
 
-        axes = self._case._problem.grid.axes
-        data = {"time": np.array(self._times)} | {axis.name: axis.centres for axis in axes}
-        table = variables(self._case)
-        for name, records in zip(self._case._problem.written, self._values, strict=True):
-            shape = [len(data[dimension]) for dimension in table[name].dimensions]
-            data[name] = records[: len(self._times)].reshape(shape)
-        content = {
-            name: xarray.Variable(dimensions, data[name], attributes, {"_FillValue": None})
-            for name, (dimensions, attributes) in table.items()
+        pairs = zip(self._table.items(), self._values, strict=True)
+        table = fixed_variables(self._problem) | {
+            name: (each, v[: self.written]) for (name, each), v in pairs
         }
-        return xarray.Dataset(content, attrs=self._attributes)
+        content = {
+            name: xarray.Variable(
+                each.dimensions,
+                values,
+                each.attributes,
+                {"_FillValue": np.nan if each.masked else None},
+            )
+            for name, (each, values) in table.items()
+        }
+        result = xarray.Dataset(content, attrs=self._attributes)
+        return xarray.decode_cf(result, decode_timedelta=False) if "t" in result else result

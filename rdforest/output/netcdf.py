@@ -1,10 +1,17 @@
-"""Writing netCDF, a record at a time."""
+"""Writing netCDF a record at a time, so that the file is whole whenever the run is cut off.
 
+In netCDF-3 a record counts only once the header says so, which the library does last. The header
+keeps its place on disk, since room is left in it. A new file gets its name once it has a header.
+"""
+
+import errno
+import os
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import netCDF4
 import numpy as np
@@ -13,86 +20,229 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.memory import size_text
 from rdforest.errors import InputError, SimulationError
-from rdforest.output.files import claim
-from rdforest.output.metadata import Attributes, global_attributes, record_bytes, variables
+from rdforest.output.checkpoint import CHECKPOINT, Earlier, Sidecar, checkpoint_with
+from rdforest.output.files import drafted, locked, uninterrupted
+from rdforest.output.metadata import (
+    Attributes,
+    Log,
+    events_text,
+    fixed_variables,
+    global_attributes,
+    outcome,
+    record,
+    record_bytes,
+    variables,
+)
 
 # A write has a fixed cost, so records that are small and come quickly are written together.
 _BATCH_BYTES = 1_000_000
 _BATCH_SECONDS = 0.5
+_ROOM = "room in the header"
 
 
 class NetcdfWriter:
-    """The format is netCDF-3 with 64-bit offsets, which a viewer can open during the run."""
+    """`written` counts the records that are safely in the file. `memory` is the simulation's."""
 
-    def __init__(self, case: Case, path: Path, overwrite: bool) -> None:
-        _check_space(case, path)
-        claim(path, overwrite)
-        self._path, self._names = path, ["time", *case._problem.written]
-        self._batch_size = _BATCH_BYTES // record_bytes(case)
-        self._batch: list[list[Array]] = []
-        self._written, self._last_write = 0, -np.inf
-        axes = case._problem.grid.axes
-        with self._writing():
-            # An absolute path, since the library takes a name that looks like a URL for one.
-            self._file = netCDF4.Dataset(path.absolute(), "w", format="NETCDF3_64BIT_OFFSET")
-            self._file.set_fill_off()
-            self._file.setncatts(global_attributes(case))
-            if events := case._problem.events:
-                # Blanks keep room in the header for the list that is written at the end.
-                room = sum((len(each.name) + 50) * (len(each.times) or 200) for each in events)
-                self._file.setncattr("events", "[]".ljust(room))
-            self._file.createDimension("time", None)
-            for axis in reversed(axes):
-                self._file.createDimension(axis.name, axis.cells)
-            for name, (dimensions, attributes) in variables(case).items():
-                self._file.createVariable(name, "f8", dimensions).setncatts(attributes)
-            self._file.set_auto_maskandscale(False)
-            for axis in axes:
-                self._file[axis.name][:] = axis.centres
-
-    def write(self, t: float, fields: list[Array]) -> None:
-        self._batch.append(
-            [np.array(t), *([f.copy() for f in fields] if self._batch_size else fields)]
+    def __init__(
+        self,
+        case: Case,
+        path: Path,
+        overwrite: bool,
+        memory: list[float],
+        earlier: Earlier | None = None,
+    ) -> None:
+        self._case, self.path, self._problem = case, path, case._problem
+        self._table, self._bytes = variables(case._problem), record_bytes(case)
+        self._classic, self._sidecar = (
+            not self._problem.storage.compress,
+            Sidecar(self._problem, path),
         )
-        overdue = time.monotonic() > self._last_write + _BATCH_SECONDS
-        if overdue or len(self._batch) >= self._batch_size:
-            self._flush()
+        self.written, self._log = (earlier.count, earlier.log) if earlier else (0, [])
+        self._batch: list[list[Array]] = []
+        self._latest: tuple[list[float], int, list[Array]] = (memory, 0, [])
+        self._last_write = -np.inf
+        self._lock: BinaryIO | None = None
+        _check_space(case, path, self.written)
+        self._attributes = global_attributes(case) | outcome("incomplete", 0, 0, None)
+        self._attributes[CHECKPOINT] = (
+            earlier.checkpoint if earlier else checkpoint_with(None, 0, memory)
+        )
+        self._room = earlier.room if earlier else 0
+        with self._writing():
+            if earlier:
+                self._open()
+                self._update()
+            else:
+                self._rebuild(overwrite)
+
+    def write(self, t: float, fields: list[Array], memory: list[float], log: Log) -> None:
+        many = 2 * self._bytes < _BATCH_BYTES
+        values = record(self._problem, t, fields)
+        values = [each.copy() for each in values] if many else values
+        species = self._sidecar.needs(fields)
+        with uninterrupted(not many):
+            self._batch.append(values)
+            self._latest, self._log = (memory, self.written + len(self._batch), species), log
+            overdue = time.monotonic() > self._last_write + _BATCH_SECONDS
+            if overdue or not many or len(self._batch) * self._bytes >= _BATCH_BYTES:
+                self._flush()
 
     def close(self, outcome: Attributes) -> None:
-        self._flush()
-        with self._writing():
-            self._file.setncatts(outcome)
-            self._file.close()
+        with uninterrupted():
+            try:
+                self._flush()
+            finally:
+                self._finish(outcome)
+
+    def _finish(self, outcome: Attributes) -> None:
+        whole = self.written == self._latest[1] or not self._latest[1]
+        try:
+            with self._writing(), suppress(*([] if whole else [OSError, RuntimeError])):
+                self._attributes |= outcome if whole else {}
+                self._update(closing=True)
+                self._file.close()
+        finally:
+            if self._classic and not whole:
+                # The library may have counted a record that it could not finish.
+                with suppress(OSError), self.path.open("r+b") as stream:
+                    stream.seek(4)
+                    stream.write(self.written.to_bytes(4, "big"))
+            if self._lock:
+                self._lock.close()
 
     def _flush(self) -> None:
-        count = len(self._batch)
-        with self._writing():
-            for name, records in zip(self._names, zip(*self._batch, strict=True), strict=False):
-                variable = self._file.variables[name]
-                values = np.stack(records) if count > 1 else records[0]
-                variable[self._written : self._written + count] = values.reshape(
-                    count, *variable.shape[1:]
-                )
-            self._file.sync()
-        self._batch.clear()
-        self._written += count
-        self._last_write = time.monotonic()
+        memory, total, species = self._latest
+        batch, self._batch = self._batch[: total - self.written], []
+        if not batch:
+            return
+        with uninterrupted(), self._writing():
+            self._reserve(len(batch) * self._bytes)
+            self._attributes[CHECKPOINT] = checkpoint_with(
+                self._attributes[CHECKPOINT], total, memory, self.written
+            )
+            self._update()
+            with self._sidecar.replaced(total, species):
+                for name, records in zip(self._table, zip(*batch, strict=True), strict=True):
+                    variable = self._file.variables[name]
+                    values = np.stack(records) if len(batch) > 1 else records[0]
+                    with np.errstate(over="raise"):
+                        values = values.astype(variable.dtype, copy=False)
+                    variable[self.written : total] = values.reshape(len(batch), *variable.shape[1:])
+                self._file.sync()
+                self.written, self._last_write = total, time.monotonic()
+
+    def _reserve(self, size: int) -> None:
+        """Meet a full disk here, and not halfway through a record."""
+        if not self._classic:
+            if shutil.disk_usage(self.path.parent).free < size + 1_000_000:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        elif self._lock and hasattr(os, "posix_fallocate"):
+            end = self._size + (self.written - self._size_at) * self._bytes
+            try:
+                os.posix_fallocate(self._lock.fileno(), end, size)
+            except OSError as error:
+                # Some file systems cannot reserve at all.
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    raise
+
+    def _update(self, closing: bool = False) -> None:
+        """Bring the header up to date, in place if it has room."""
+        if self._problem.events and not closing:
+            self._attributes["events"] = events_text(self._log)
+        if self._classic and self._text_size() > self._room:
+            self._rebuild(overwrite=True)
+        self._file.setncatts(self._padded(closing))
+
+    def _text_size(self) -> int:
+        return sum(
+            len(each.encode()) + 4 for each in self._attributes.values() if isinstance(each, str)
+        )
+
+    def _padded(self, closing: bool) -> Attributes:
+        """While the run goes on the list of events keeps one length, so that nothing else moves."""
+        attributes = self._attributes | {
+            CHECKPOINT: np.r_[self._room, self._attributes[CHECKPOINT][1:]]
+        }
+        if self._classic and "events" in attributes and not closing:
+            attributes["events"] += " " * (self._room - self._text_size())
+        return attributes
+
+    def _rebuild(self, overwrite: bool) -> None:
+        """Write the file afresh, with room to spare and any records that it has, and open it."""
+        events = self._problem.events
+        if events:
+            self._attributes.setdefault("events", events_text(self._log))
+        expected = sum((len(each.name) + 50) * min(len(each.times) or 200, 5000) for each in events)
+        self._room = 2 * self._text_size() + expected + 2000
+        with drafted(self.path, overwrite) as draft:
+            kind = "NETCDF3_64BIT_OFFSET" if self._classic else "NETCDF4_CLASSIC"
+            # An absolute path, since the library takes a name that looks like a URL for one.
+            with netCDF4.Dataset(draft.absolute(), "w", format=kind) as new:  # type: ignore[arg-type]
+                self._define(new)
+                step = max(10 * _BATCH_BYTES // self._bytes, 1)
+                for first in range(0, self.written, step):
+                    part = slice(first, min(first + step, self.written))
+                    for name in self._table:
+                        new[name][part] = self._file[name][part]
+        if hasattr(self, "_file"):
+            self._file.close()
+        self._open()
+
+    def _define(self, file: Any) -> None:
+        problem = self._problem
+        file.set_fill_off()
+        file.setncatts(self._attributes | {CHECKPOINT: self._padded(True)[CHECKPOINT]})
+        if self._classic:
+            file.setncattr(_ROOM, " " * (self._room - self._text_size()))
+        file.createDimension("time", None)
+        for axis in reversed(problem.grid.axes):
+            file.createDimension(axis.name, axis.cells)
+        fixed = fixed_variables(problem)
+        for name, each in ({name: each for name, (each, _) in fixed.items()} | self._table).items():
+            options: dict[str, Any] = {"fill_value": np.nan} if each.masked else {}
+            if not self._classic and len(each.dimensions) > 1:
+                chunks = [1, *(min(file.dimensions[d].size, 1024) for d in each.dimensions[1:])]
+                options |= {"zlib": True, "complevel": 2, "chunksizes": chunks}
+            file.createVariable(name, each.dtype, each.dimensions, **options).setncatts(
+                each.attributes
+            )
+        if self._classic:
+            file.delncattr(_ROOM)
+        file.set_auto_maskandscale(False)
+        for name, (_, values) in fixed.items():
+            file[name][...] = values
+
+    def _open(self) -> None:
+        if self._lock:
+            self._lock.close()
+        # HDF5 takes a lock of its own.
+        self._lock = locked(self.path) if self._classic else None
+        self._file = netCDF4.Dataset(self.path.absolute(), "a")
+        self._file.set_fill_off()
+        self._file.set_auto_maskandscale(False)
+        self._size, self._size_at = self.path.stat().st_size, self.written
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, RuntimeError) as error:
-            remedy = "Check that the disk has room, and run again."
+        except FloatingPointError:
+            remedy = 'Use precision = "double".'
             raise SimulationError(
-                f"writing failed: {error}", remedy, file=str(self._path)
+                "a value is too large for single precision", remedy, "output.precision"
+            ) from None
+        except (OSError, RuntimeError) as error:
+            cause = f"writing failed: {getattr(error, 'strerror', None) or error}"
+            raise SimulationError(
+                cause, "Check that the disk has room.", file=str(self.path)
             ) from None
 
 
-def _check_space(case: Case, path: Path) -> None:
-    records = len(case._problem.schedule.times)
+def _check_space(case: Case, path: Path, written: int) -> None:
+    records = len(case._problem.schedule.times) - written
     size, free = records * record_bytes(case), shutil.disk_usage(path.parent).free
-    if size > free + (path.stat().st_size if path.exists() else 0):
+    replaced = path.stat().st_size if path.exists() and not written else 0
+    if size > free + replaced and not case._problem.storage.compress:
         raise InputError(
             f"{records:,} records would take {size_text(size)}, "
             f"and the disk has {size_text(free)} free",

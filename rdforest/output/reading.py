@@ -1,10 +1,12 @@
 """Opening a result."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rdforest.errors import InputError
 from rdforest.output.metadata import FORMAT_VERSION
+from rdforest.reading.dates import Calendar, calendar
 
 if TYPE_CHECKING:
     import xarray
@@ -28,3 +30,25 @@ def open_result(path: Path) -> "xarray.Dataset":
         cause = f"has format {version}, and this rdforest reads up to {FORMAT_VERSION}"
         raise InputError(cause, "Install a newer rdforest.", file=str(path))
     return result
+
+
+def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
+    """With time and lengths in the case's own units, where the file has dates or a map's."""
+    if "t" in result.data_vars and "start_date" in result.attrs:
+        labels = {"long_name": "time", "units": result["t"].attrs["units"]}
+        result = result.drop_vars("t").assign_coords(time=("time", result["t"].values, labels))
+    units = result.attrs.get("length_units")
+    for name in ("x", "y"):
+        if units and name in result.coords and result[name].attrs.get("units") != units:
+            values = result[name].values / result.attrs["length_factor"]
+            result = result.assign_coords(
+                {name: (name, values, result[name].attrs | {"units": units})}
+            )
+    return result
+
+
+def calendar_of(modelled: "xarray.Dataset") -> Calendar | None:
+    start = modelled.attrs.get("start_date")
+    return (
+        calendar(datetime.fromisoformat(start), modelled["time"].attrs["units"]) if start else None
+    )

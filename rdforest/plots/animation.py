@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from rdforest.errors import InputError
-from rdforest.plots.maps import draw_map, panel_height
+from rdforest.plots.maps import draw_map, panel_height, shown
 from rdforest.plots.view import View
 
 MOST_FRAMES = 120
@@ -46,7 +46,7 @@ def _frames(view: View, records: list[int]) -> Iterator[Image.Image]:
     for record in records:
         heading.set_text(f"{view.title}: {view.time_label(record)}")
         for species, image in images.items():
-            image.set_data(view.values(species, record))
+            image.set_data(shown(view, species, record, image.norm))
         canvas.draw()
         # Laying out is most of the cost of a frame, and doing it again makes the frames jitter.
         figure.set_layout_engine("none")

@@ -1,11 +1,15 @@
 """Figures of runs in 2D."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
+from rdforest.arrays import Array
 from rdforest.plots.view import View
 
 
@@ -16,11 +20,35 @@ def panel_height(view: View) -> tuple[float, bool]:
     return shown, 0.15 <= height / width <= 4
 
 
+def shown(view: View, species: str, record: int, norm: Any) -> Array:
+    """On a log scale, zeros would otherwise look like cells outside the habitat."""
+    values = view.values(species, record)
+    return np.maximum(values, norm.vmin or 0) if view.log else values
+
+
+def _scale_bar(axes: Axes, view: View) -> AnchoredSizeBar:
+    room, units = np.ptp(view.extent("x")) / 3, view.units("x")
+    decade = 10 ** np.floor(np.log10(room))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= room)
+    text = f"{length / 1000:g} km" if units == "m" and length >= 1000 else f"{length:g} {units}"
+    bar = AnchoredSizeBar(
+        axes.transData, length, text, "lower left", pad=0.2, fontproperties={"size": 7}
+    )
+    bar.patch.set(alpha=0.7, edgecolor="none")
+    return bar
+
+
 def draw_map(axes: Axes, view: View, species: str, record: int, norm: Normalize) -> AxesImage:
     axes.set(xlabel=view.label("x"), ylabel=view.label("y"))
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=3 if view.mapped else 4)
+    # What lies outside the habitat shows through.
+    axes.set_facecolor("0.78")
+    if view.mapped:
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.tick_params(labelsize="x-small")
+        axes.add_artist(_scale_bar(axes, view))
     return axes.imshow(
-        view.values(species, record),
+        shown(view, species, record, norm),
         origin="lower",
         extent=(*view.extent("x"), *view.extent("y")),
         norm=norm,

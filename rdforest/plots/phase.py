@@ -71,10 +71,7 @@ def equilibria_figure(result: xarray.Dataset) -> Figure:
     if count > 3:
         _eigenvalues(figure.subplots(), result)
         return figure
-    start = problem.initial_values()
-    first = np.array(
-        [np.ravel(start[name])[np.argmax(np.abs(start[name]))] for name in kinetics.names]
-    )
+    first = np.array([problem.initial_means[name] for name in kinetics.names])
     times = long_times(kinetics, np.c_[states, first])
     own = follow(kinetics, first, times, kinetics.typical)
     # A path that runs away must not set the scale.

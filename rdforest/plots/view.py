@@ -11,6 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from rdforest.arrays import Array
 from rdforest.errors import InputError, suggest
+from rdforest.output.reading import as_modelled, calendar_of
 
 Limits = tuple[float | None, float | None]
 
@@ -37,7 +38,9 @@ def literal(text: object) -> str:
 
 class View:
     def __init__(self, result: xarray.Dataset, choices: Choices) -> None:
-        self._choices, self.log = choices, choices.log
+        self._choices, self.log, result = choices, choices.log, as_modelled(result)
+        self._calendar = calendar_of(result)
+        self.mapped = "crs" in result and "spatial_ref" in result["crs"].attrs
         self.axes = [name for name in ("x", "y") if name in result.dims]
         dimensions = ("time", *reversed(self.axes))
         self._all = [
@@ -93,10 +96,17 @@ class View:
         attributes = self._result[name].attrs
         meaning, units = attributes.get("long_name", name), attributes.get("units")
         text = name if meaning == name else f"{meaning}, {name}"
+        if name == "time" and self._calendar:
+            return f"{units} from {self._calendar.text(0)}"
         gap = "\n" if len(text) + len(units or "") > 22 else " "
         return literal(f"{text}{gap}({units})" if units else text)
 
+    def units(self, name: str) -> str:
+        return literal(self._result[name].attrs.get("units", ""))
+
     def time_label(self, record: int) -> str:
+        if self._calendar:
+            return self._calendar.text(self.times[record])
         return literal(
             f"t = {self.times[record]:g} {self._result['time'].attrs.get('units', '')}".strip()
         )

@@ -53,9 +53,8 @@ class Cycle:
 
 def find_cycle(case: Case) -> Cycle:
     problem, notes = case._problem, left_out(case)
-    values = problem.initial_values()
-    start = {name: float(np.mean(values[name])) for name in case.species}
-    if any(np.ptp(values[name]) for name in start):
+    start = problem.initial_means
+    if problem.grid.axes:
         notes.append("The grid plays no part: this is one stand, from the mean initial densities.")
     with blame(file=problem.file), threadpool_limits(1):
         whole = Kinetics(problem)

@@ -15,7 +15,7 @@ from rdforest.analysis.fronts.records import Level, Records, find_level, no_fron
 from rdforest.analysis.results import labelled
 from rdforest.arrays import Array
 from rdforest.errors import blame
-from rdforest.output.reading import open_result
+from rdforest.output.reading import as_modelled, open_result
 
 
 def front(
@@ -37,12 +37,18 @@ def front(
 
 
 def _measure(result: xarray.Dataset, species: str | None, given: float | None) -> xarray.Dataset:
+    result = as_modelled(result)
     records = Records(result, species)
     level, notes = find_level(records, given), []
     more: dict[str, Any] = {}
     spread = track_plane(records, level) if min(len(records.x), len(records.y)) > 2 else None
     if spread:
         more = {"area": ("time", spread.area), "arrival": (("y", "x"), spread.arrival)}
+        if "crs" in result:
+            more["arrival"] += ({"grid_mapping": "crs"},)
+            more["crs"] = result["crs"].load()
+    if np.isnan(records[0]).any():
+        notes.append("The habitat's edge slows the front, and records are not left out for that.")
     across = [spread.touched[2:].all(), spread.touched[:2].all()] if spread else [False, False]
     if spread and not any(across):
         main, tracks, measure = spread.radius, spread.extents, "radius"
@@ -74,7 +80,11 @@ def _measure(result: xarray.Dataset, species: str | None, given: float | None) -
     coordinates = {
         name: (name, result[name].values, result[name].attrs) for name in ("time", *records.axes)
     }
-    kept = {name: result.attrs[name] for name in ("title", "case") if name in result.attrs}
+    kept = {
+        name: result.attrs[name]
+        for name in ("title", "case", "length_units", "length_factor")
+        if name in result.attrs
+    }
     coordinates["direction"] = ("direction", np.array(list(tracks), dtype=str), {})
     return labelled("front", variables | more, coordinates, notes, field=records.species, **kept)
 
@@ -90,7 +100,7 @@ def _runs_along_x(spread: Spread, across: list[Any]) -> bool:
 def _along_a_line(records: Records, level: Level, along_x: bool | np.bool) -> dict[str, Track]:
     def profiles() -> Iterator[Array]:
         for index in range(len(records)):
-            yield records[index].mean(axis=0 if along_x else 1)
+            yield np.ma.masked_invalid(records[index]).mean(axis=0 if along_x else 1).filled(np.nan)
 
     tracks = track_line(profiles(), records.x if along_x else records.y, level)
     names = {"right": "E", "left": "W"} if along_x else {"right": "N", "left": "S"}

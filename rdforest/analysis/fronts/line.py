@@ -45,7 +45,7 @@ def track_line(profiles: Iterable[Array], x: Array, level: Level) -> dict[str, T
         high = w > level.value
         crossings = np.flatnonzero(np.diff(high) & np.isfinite(w[1:] + w[:-1]))
         ends = [_crossing(w, x, i, level) for i in crossings[[0, -1]]] if len(crossings) else []
-        rows.append([*np.ravel(ends or np.full(4, np.nan)), high[0], high[-1]])
+        rows.append([*np.ravel(ends or np.full(4, np.nan)), *high[np.isfinite(w)][[0, -1]]])
     left, left_width, right, right_width, *above = np.array(rows).T
     seen, spacing = np.flatnonzero(np.isfinite(right)), x[1] - x[0]
     if not len(seen):

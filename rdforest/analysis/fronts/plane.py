@@ -60,10 +60,12 @@ def track_plane(records: Records, level: Level) -> Spread:
     sides = touched[0] if touched else np.zeros(4, dtype=bool)
     limits = np.array([-x[0], x[-1], -y[0], y[-1]])
     room = (limits - furthest @ _SIDES.T)[:, :, ~sides].min(axis=2, initial=np.inf)
+    # In a patchy habitat the front is always near some edge, so only touching a side counts.
+    patchy = bool(np.isnan(records[0]).any())
     spacing = max(x[1] - x[0], y[1] - y[0])
 
     def track(position: Array, room: Array) -> Track:
-        return Track(position, width, until_met(room, position, width, spacing))
+        return Track(position, width, until_met(room, position, width * (not patchy), spacing))
 
     # A closed side is a mirror, so a patch on it is half of a round one.
     radius = np.where(np.isnan(width), np.nan, np.sqrt(area * 2 ** sides.sum() / np.pi))

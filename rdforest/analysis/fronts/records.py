@@ -110,6 +110,7 @@ def find_level(records: Records, given: float | None) -> Level:
     rows, columns = len(records.y) - 1, len(records.x) - 1
     halves = [(j, i) for i in (2, 0, 1) for j in (2, 0, 1) if i != 1 or (j != 1 and rows)]
     probes = list(dict.fromkeys((j * rows // 2, i * columns // 2) for j, i in halves))
+    probes = list(dict.fromkeys(_in_habitat(records[0], probes)))
     seen = np.empty((len(records), 2 + len(probes)))
     for index, row in enumerate(seen):
         w = records[index]
@@ -146,6 +147,14 @@ def find_level(records: Records, given: float | None) -> Level:
     return Level(given, ahead, probes[best])
 
 
+def _in_habitat(w: Array, cells: list[Cell]) -> list[Cell]:
+    if not np.isnan(w).any():
+        return cells
+    rows, columns = np.nonzero(~np.isnan(w))
+    nearest = [int(((rows - j) ** 2 + (columns - i) ** 2).argmin()) for j, i in cells]
+    return [(int(rows[k]), int(columns[k])) for k in nearest]
+
+
 def _sides(w: Array, probe: Cell) -> tuple[float, float, float]:
     """How clearly a record shows two sides; the value ahead; and the usual value behind."""
     ahead, gaps = float(w[probe]), np.abs(w - w[probe])
@@ -153,4 +162,8 @@ def _sides(w: Array, probe: Cell) -> tuple[float, float, float]:
     if not len(disturbed):
         return 0.0, ahead, ahead
     behind = float(np.median(disturbed))
-    return min(len(disturbed), 4 * (w.size - len(disturbed))) * abs(behind - ahead), ahead, behind
+    return (
+        min(len(disturbed), 4 * (int(np.isfinite(w).sum()) - len(disturbed))) * abs(behind - ahead),
+        ahead,
+        behind,
+    )

@@ -127,7 +127,9 @@ class Kinetics:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, state, strict=True))
 
     def _not_constant(self, formula: Formula, others: set[str]) -> InputError:
-        how = " and ".join(sorted({"space" if name in ("x", "y") else "time" for name in others}))
+        how = " and ".join(
+            sorted({"space" if name in self.problem.grid.local else "time" for name in others})
+        )
         cause = f"varies in {how}, and this analysis needs conditions that are the same throughout"
         instead = "Or use `rdforest run`, and `rdforest front` on its result."
         used = set(postorder(*(each.reaction.tree for each in self.species), formula.tree))

@@ -135,8 +135,8 @@ class States:
 
 def _own_sample(kinetics: Kinetics, sample: Root) -> Root:
     """On a line of states, the one that the case's mean densities lead to, with their totals."""
-    start, present = kinetics.problem.initial_values(), sample.state != 0
-    means = np.array([np.mean(start[name]) for name in kinetics.names])
+    present = sample.state != 0
+    means = np.array([kinetics.problem.initial_means[name] for name in kinetics.names])
     first = np.where(present, np.where(means != 0, means, 1e-6 * kinetics.typical), 0)
     times = np.linspace(0, 60 / rates_near(kinetics, first[:, None]).min(), 50)
     last = follow(kinetics, first, times, kinetics.typical)[:, -1]

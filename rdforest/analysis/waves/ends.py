@@ -75,11 +75,17 @@ def _initial_fields(problem: Problem) -> tuple[Kinetics, Array]:
         raise InputError("the case has no grid, so it has no front", f"Give it a [grid]. {_HOW}")
     start, names = problem.initial_values(), problem.model.names
     fields = np.array(np.broadcast_arrays(*(np.atleast_2d(start[name]) for name in names)))
+    fields = np.nan_to_num(fields, posinf=0, neginf=0)
     if not np.ptp(fields, axis=(1, 2)).any():
         fields = np.tile(fields[:, :1, :1], (1, 3, 3))
         places = {"left": np.s_[:, 0], "right": np.s_[:, 2], "bottom": 0, "top": 2}
         for (name, side), boundary in problem.boundaries.items():
-            if boundary.kind == "value" and boundary.data and not boundary.data.variables:
+            if (
+                side in places
+                and boundary.kind == "value"
+                and boundary.data
+                and not boundary.data.variables
+            ):
                 fields[names.index(name)][places[side]] = evaluate(boundary.data.tree, {})
     if not np.ptp(fields, axis=(1, 2)).any():
         raise InputError("is the same everywhere, so there is no front", _HOW, key="initial")

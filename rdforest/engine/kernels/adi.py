@@ -37,7 +37,7 @@ def _relax_tile(
 ) -> None:
     w, ends, c, g, z = tile[0], tile[1], pointer(tile[2]), tile[3], pointer(tile[4])
     low, high = ends[LOSS, 0], ends[LOSS + 1, 0]
-    relax(w, pointer(k), None, low, high, ends, c, g, z, n, implicit, step, periodic)
+    relax(w, pointer(k), None, low, high, ends, None, w, c, g, z, n, implicit, step, periodic)
 
 
 @task(f"{', '.join([_FIELD] * 6)}, {_TILES}, f8, f8, b1")

@@ -8,9 +8,9 @@ from rdforest.engine.kernels.layout import LOSS
 from rdforest.engine.kernels.tridiagonal import relax
 
 
-@kernel("i8(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8, f8, b1, f8)")
+@kernel("i8(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8, f8, b1, f8)")
 def sweep_line(
-    old: Array, new: Array, k: Array, a: Array, ends: Array, scratch: Array,
+    old: Array, new: Array, k: Array, a: Array, ends: Array, edge: Array, scratch: Array,
     tau: float, sigma: float, periodic: bool, least: float,
 ) -> int:  # fmt: skip
     """Step from `old` to `new`. Returns how many cells end below `least` or not finite."""
@@ -18,7 +18,8 @@ def sweep_line(
     for i in range(n):
         new[i] = old[i]
     c, g, z = scratch[0], scratch[1], scratch[2]
-    relax(new, k, a, ends[LOSS], ends[LOSS + 1], ends, c, g, z, n, sigma * tau, tau, periodic)
+    low, high = ends[LOSS], ends[LOSS + 1]
+    relax(new, k, a, low, high, ends, edge[0], edge[1], c, g, z, n, sigma * tau, tau, periodic)
     for i in range(n):
         unsound += not ((new[i] >= least) & (new[i] < math.inf))
     return unsound

@@ -10,23 +10,24 @@ from rdforest.engine.kernels.tasks import task
 
 @task(
     "UniTuple(i8, 4), Tuple((f8, f8, i8)), f8[::1], f8[:, ::1], f8[:, ::1], "
-    "f8[::1], i8, i8[::1], f8, f8, f8, f8, i8"
+    "f8[::1], i8, i8[::1], i8[::1], f8, f8, f8, f8, i8"
 )
 def react(
     worker: int, workers: int, passes: tuple[int, ...], method: Method, constants: Array,
-    works: Array, reports: Array, least: Array, size: int, inputs: Integers,
+    works: Array, reports: Array, least: Array, size: int, firsts: Integers, inputs: Integers,
     t: float, span: float, tolerance: float, longest: float, budget: int,
 ) -> int:  # fmt: skip
     """Advance the species in place: by one step, or to a tolerance if that is not 0.
 
     `inputs` are the addresses of the species, then of the fields, each with `size` cells.
+    `firsts` are the first cells of the blocks that hold any habitat.
     Returns nonzero if a block failed, and the worker's report then says which. Blocks do not
     depend on the number of workers, so neither do results.
     """
-    report, blocks = reports[worker], (size + BLOCK - 1) // BLOCK
+    report, blocks = reports[worker], len(firsts)
     report[RETRIES] = most = 0.0
     for index in range(blocks * worker // workers, blocks * (worker + 1) // workers):
-        first = index * BLOCK
+        first = firsts[index]
         cells = min(BLOCK, size - first)
         data = (pointer(inputs), first, cells, pointer(works[worker]), pointer(constants))
         block = (passes, data, least)

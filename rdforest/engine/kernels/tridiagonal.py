@@ -22,16 +22,35 @@ def _face(
     return flux, implicit * (conductance + drift), implicit * (conductance - drift)
 
 
+@inlined
+def _edge(
+    loss: Array | None,
+    gain: Array,
+    i: int,
+    here: float,
+    inflow: float,
+    held: float,
+    implicit: float,
+) -> tuple[float, float]:
+    """`inflow` and `held`, with what the cell loses and gains at the edge of the mask."""
+    if loss is None:
+        return inflow, held
+    rate = get(loss, i)
+    return inflow + (get(gain, i) - rate * here), held + implicit * rate
+
+
 @helper
 def relax(
     w: Array, k: Array, a: Array | None, low: float, high: float, ends: Array,
+    loss: Array | None, gain: Array,
     c: Array, g: Array, z: Array, n: int, implicit: float, step: float, periodic: bool,
 ) -> None:  # fmt: skip
     """w += step·g, where (I − implicit·A) g = A w + b, by the Thomas algorithm.
 
     k[i] and a[i] belong to the face below cell i, as in Faces; without wind, `a` is None. The
-    end cells lose at the rates `low` and `high`, and b is their GAIN in `ends`. On a periodic
-    line face 0 joins the two ends. c, g and z are scratch. If all lines of a tile have the same
+    end cells lose at the rates `low` and `high`, and b is their GAIN in `ends`. Any cell may
+    also have a `loss` and a `gain`. On a periodic line face 0 joins the two ends. c, g and z are
+    scratch. If all lines of a tile have the same
     matrix, then k, low, high, c and z are those of a single line.
 
     With implicit = στ and step = τ this is Samarskaya's A.5. Solving for the rate g, not the
@@ -47,6 +66,7 @@ def relax(
     carried = 0.0 * here
     for i in range(last):
         above = get(w, i + 1)
+        inflow, held = _edge(loss, gain, i, here, inflow, held, implicit)
         outflow, up, down = _face(k, a, i + 1, here, above, implicit)
         ratio = 1.0 / (1.0 + up + held)
         rate = flush((inflow - outflow + carried) * ratio, _TAIL)
@@ -56,6 +76,7 @@ def relax(
             put(z, i, ratio)
         held, carried = down * (1.0 + held) * ratio, up * rate
         here, inflow = above, outflow
+    inflow, held = _edge(loss, gain, last, here, inflow, held, implicit)
     outflow = high * here - get(ends, GAIN + 1) + across
     ratio = 1.0 / (1.0 + implicit * high + held)
     rate = (inflow - outflow + carried) * ratio

@@ -22,7 +22,7 @@ class Diffusion:
         self._problem, self._own, self._axes = context.problem, own, axes
         self._context = context
         self._species = species = context.problem.model.species[own]
-        self._solve = make_solver(context, lines_alike(context, species))
+        self._solve = make_solver(context, axes, lines_alike(context, species))
         self._offsets = Offsets(context, species)
         self._sigma = context.problem.scheme.sigma
         self._half = None

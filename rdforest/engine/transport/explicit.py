@@ -98,7 +98,7 @@ class Explicit:
             if self._carrier:
                 each = axis.diffusive(state, t, [(t, 1.0)], central=not limited)
                 rate += axis.rates(each, not limited)[1] / 1.5
-                wind = Faces(each.k, wind.a, each.ends + wind.ends) if wind else each
+                wind = _together(each, wind) if wind else each
             assert wind
             faces.append(wind)
             rate += axis.courant_rate / _COURANT
@@ -117,10 +117,8 @@ class Explicit:
             # Rusanov's flux is that of two equal and opposite winds.
             for sign in (0.5, -0.5):
                 winds = [
-                    each._replace(
-                        a=np.full_like(each.a[:1], sign * drift), ends=np.zeros_like(each.ends)
-                    )
-                    for each, drift in zip(faces, self._crowding, strict=True)
+                    Faces(each.k, sign * drift * axis.passing, np.zeros_like(each.ends))
+                    for each, axis, drift in zip(faces, self._axes, self._crowding, strict=True)
                 ]
                 self._call(
                     (old, old, state[self._own], new), winds, (step, 0.0, True, False, least)
@@ -134,6 +132,19 @@ class Explicit:
         faces: list[Faces],
         how: tuple[float, float, bool, bool, float],
     ) -> int:
-        along = [(*each, axis.axis.periodic) for each, axis in zip(faces, self._axes, strict=True)]
+        pairs = list(zip(faces, self._axes, strict=True))
+        along = [(each.k, each.a, each.ends, axis.axis.periodic) for each, axis in pairs]
         workers = min(self._context.workers, len(self._first))
-        return stage(workers, *fields, along[0], along[-1], len(along) == 2, self._scratch, *how)
+        unsound = stage(workers, *fields, along[0], along[-1], len(along) == 2, self._scratch, *how)
+        carrier, new, (step, keep, _, _, least) = fields[2].ravel(), fields[3].ravel(), how
+        crossed = [
+            (axis.edges.cells, e.edge) for e, axis in pairs if axis.edges and e.edge is not None
+        ]
+        for cells, (loss, gain) in crossed:
+            np.add.at(new, cells, (1 - keep) * step * (gain - loss * carrier[cells]))
+        return int(not (np.isfinite(new).all() and new.min() >= least)) if crossed else unsound
+
+
+def _together(diffusion: Faces, wind: Faces) -> Faces:
+    edge = None if wind.edge is None or diffusion.edge is None else diffusion.edge + wind.edge
+    return Faces(diffusion.k, wind.a, diffusion.ends + wind.ends, edge)

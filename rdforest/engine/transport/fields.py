@@ -10,6 +10,7 @@ from rdforest.engine.inputs import Inputs
 from rdforest.engine.kernels.cache import load_generated
 from rdforest.engine.kernels.layout import X_FACES, Y_FACES
 from rdforest.engine.state import State, aligned_zeros
+from rdforest.grid.grid import within
 from rdforest.model.model import Formula
 
 
@@ -25,9 +26,11 @@ class Field:
 
         self._context, self._formulas, self._where = context, formulas, where
         self._fill, self._measure = fill, largest
-        self._inputs = Inputs(context, [formula.tree for formula in formulas])
-        self._module = load_generated(formula_source(form, self._inputs.lifted, own))
         grid, names = context.problem.grid, context.problem.model.names
+        local = {*grid.local, *names}
+        trees = [within(grid, f.tree) if f.variables & local else f.tree for f in formulas]
+        self._inputs = Inputs(context, trees)
+        self._module = load_generated(formula_source(form, self._inputs.lifted, own))
         axis = grid.axes[where == Y_FACES]
         self._geometry = (axis.periodic, 1 / axis.spacing)
         variables = set().union(*(formula.variables for formula in formulas))
@@ -36,7 +39,7 @@ class Field:
         self.values = aligned_zeros(
             grid.shape[0] + (where == Y_FACES), grid.shape[1] + (where == X_FACES)
         )
-        self.uniform = not self.living and variables.isdisjoint(grid.names)
+        self.uniform = variables.isdisjoint(local) and grid.mask is None
         self._stamp: tuple[int, float] | None = None
         self._largest: float | None = None
 

@@ -1,0 +1,148 @@
+"""Bringing a raster onto the case's grid."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.case.memory import require_memory
+from rdforest.case.source_tables import RasterTable
+from rdforest.errors import InputError, import_extra
+from rdforest.grid.georeference import read_crs
+from rdforest.grid.grid import Grid
+from rdforest.reading.raster import Raster
+
+# A map of whole numbers with no more values than this is taken for classes.
+_MOST_CLASSES = 30
+# Stands in where neither the grid nor the raster has a coordinate system.
+_PLANE = "EPSG:3857"
+
+
+def on_grid(raster: Raster, table: RasterTable, grid: Grid, yes_or_no: bool) -> tuple[Array, str]:
+    """The values, with NaN where there are none; and how they were resampled, if they were."""
+    if raster.line != (len(grid.axes) == 1) or not grid.axes:
+        remedy = 'Give the case a grid to match, such as [grid] like = "FILE".'
+        raise InputError(f"has {2 - raster.line} axes, and the grid has {len(grid.axes)}", remedy)
+    theirs = table.crs or raster.crs
+    ours = grid.georeference.wkt if grid.georeference else ""
+    if theirs and not ours and not read_crs(theirs).is_projected:
+        remedy = 'Give the grid a projected system with grid.crs, or use [grid] like = "FILE".'
+        raise InputError("is in degrees, and the grid has no coordinate system", remedy)
+    same = (
+        not (theirs and ours)
+        or theirs == ours
+        or read_crs(theirs).equals(read_crs(ours), ignore_axis_order=True)
+    )
+    if same and (places := _matching_cells(raster, grid)):
+        return _cut_out(raster, places, lambda values: _converted(values, table)), ""
+    if raster.line:
+        centres = raster.transform[2] + raster.transform[0] * (np.arange(raster.shape[1]) + 0.5)
+        values, order = (
+            _converted(raster.read(slice(None), slice(None)), table)[0],
+            centres.argsort(),
+        )
+        x, half = grid.axes[0].centres, abs(raster.transform[0]) / 2
+        inside = (x > centres.min() - half) & (x < centres.max() + half)
+        return np.where(inside, np.interp(x, centres[order], values[order]), np.nan)[None], "linear"
+    systems = (_PLANE, _PLANE) if same else (read_crs(theirs).to_wkt(), ours)
+    return _warped(raster, table, grid, systems, yes_or_no)
+
+
+def transform_of(grid: Grid) -> tuple[float, ...]:
+    """That of a raster with the grid's cells, from south to north, in the map's own units."""
+    stretch = grid.georeference.stretch if grid.georeference else 1.0
+    x, y = (*grid.axes, None)[:2]
+    assert x
+    sizes = (x.spacing, 0, x.start, 0, y.spacing if y else 1.0, y.start if y else 0.0)
+    return tuple(stretch * each for each in sizes)
+
+
+def _matching_cells(raster: Raster, grid: Grid) -> list[np.ndarray] | None:
+    """The raster's row for each row of the grid, and column for each column, if cells coincide."""
+    (a, b, c, d, e, f), ours, places = raster.transform, transform_of(grid), []
+    for count, size, start, step, first in zip(
+        grid.shape, ours[4::-4], ours[5::-3], (e, a), (f, c), strict=True
+    ):
+        where = (start + size * (np.arange(count) + 0.5) - first) / step - 0.5
+        if b or d or abs(abs(size / step) - 1) > 1e-4 or np.abs(where - where.round()).max() > 1e-3:
+            return None
+        places.append(where.round().astype(int))
+    return places
+
+
+def _cut_out(raster: Raster, places: list[np.ndarray], convert: Callable[[Array], Array]) -> Array:
+    found = np.full([len(each) for each in places], np.nan)
+    inside = [(each >= 0) & (each < size) for each, size in zip(places, raster.shape, strict=True)]
+    rows, columns = (each[ok] for each, ok in zip(places, inside, strict=True))
+    if len(rows) and len(columns):
+        values = raster.read(
+            slice(rows.min(), rows.max() + 1), slice(columns.min(), columns.max() + 1)
+        )
+        found[np.ix_(*inside)] = convert(values)[np.ix_(rows - rows.min(), columns - columns.min())]
+    return found
+
+
+def _converted(values: Array, table: RasterTable) -> Array:
+    values = np.where(np.isinf(values), np.nan, values)
+    if table.classes is None:
+        return values * table.scale + table.offset
+    listed = isinstance(table.classes, list)
+    pairs = (
+        table.classes.items()
+        if isinstance(table.classes, dict)
+        else ((c, 1) for c in table.classes)
+    )
+    mapping = {float(code): value for code, value in pairs}
+    default = 0.0 if listed and table.default is None else table.default
+    mapped = np.where(np.isnan(values), np.nan, np.inf if default is None else default)
+    for code, value in mapping.items():
+        mapped[values == code] = value
+    if len(unknown := np.unique(values[np.isinf(mapped)])):
+        codes = ", ".join(f"{each:g}" for each in unknown[:20])
+        raise InputError(
+            f"has classes with no value: {codes}", "Add them, or give the rest a 'default'."
+        )
+    if not np.isin(values, list(mapping)).any() and len(
+        present := np.unique(values[np.isfinite(values)])
+    ):
+        codes = ", ".join(f"{each:g}" for each in present[:20])
+        raise InputError("has none of the listed classes on this grid", f"It has {codes}.")
+    return np.asarray(mapped * table.scale + table.offset)
+
+
+def _warped(
+    raster: Raster, table: RasterTable, grid: Grid, systems: tuple[str, str], yes_or_no: bool
+) -> tuple[Array, str]:
+    warp, affine = import_extra("rasterio.warp", "geo"), import_extra("affine", "geo").Affine
+    theirs, ours, (ny, nx) = affine(*raster.transform), affine(*transform_of(grid)), grid.shape
+    left, bottom, right, top = warp.transform_bounds(
+        *systems[::-1], *(ours * (0, 0)), *(ours * (nx, ny))
+    )
+    corners = np.array([~theirs * (x, y) for x in (left, right) for y in (bottom, top)])[:, ::-1]
+    found = np.full(grid.shape, np.nan)
+    if not np.isfinite(corners).all():
+        return found, ""
+    first = np.clip(np.floor(corners.min(axis=0)) - 2, 0, raster.shape).astype(int)
+    stop = np.clip(np.ceil(corners.max(axis=0)) + 2, 0, raster.shape).astype(int)
+    if (first == stop).any():
+        return found, ""
+    require_memory(32 * math.prod((stop - first).tolist()), "reading it", "Crop the grid.", "")
+    raw = raster.read(slice(first[0], stop[0]), slice(first[1], stop[1]))
+    coarser = np.prod(np.ptp(corners, axis=0)) > 2 * grid.size
+    method = table.resampling or _method(raw, raster, table, yes_or_no, bool(coarser))
+    warp.reproject(
+        _converted(raw, table), found, src_transform=theirs * affine.translation(*first[::-1]),
+        src_crs=systems[0], src_nodata=np.nan, dst_transform=ours, dst_crs=systems[1],
+        dst_nodata=np.nan, resampling=warp.Resampling[method],
+    )  # fmt: skip
+    return found, method
+
+
+def _method(raw: Array, raster: Raster, table: RasterTable, yes_or_no: bool, coarser: bool) -> str:
+    """Codes must not be averaged. The values that classes stand for can be, but not blurred."""
+    known = raw[np.isfinite(raw)]
+    codes = raster.palette or (not (known % 1).any() and len(np.unique(known)) <= _MOST_CLASSES)
+    if yes_or_no or (codes and table.classes is None):
+        return "mode" if coarser else "nearest"
+    return "average" if coarser else "nearest" if table.classes is not None else "bilinear"

@@ -1,0 +1,63 @@
+"""A parameter's values over time, from a table."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.case.schedule import Schedule
+from rdforest.case.source_tables import SeriesTable
+from rdforest.errors import InputError
+from rdforest.reading.table import Table
+
+
+def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, list[str]]:
+    """Times in order, their values, and warnings."""
+    rows = Table(
+        Path(table.series), [table.time, table.column], table.sheet, table.decimal, table.dates
+    )
+    calendar, values, warnings = schedule.calendar, rows.numbers(table.column), []
+    if not rows.has_dates(table.time):
+        times = rows.numbers(table.time)
+    elif calendar:
+        times = np.array([calendar.time(each) for each in rows.dates(table.time)])
+    else:
+        remedy = "Give the case a date to start from, as in time.start = 2020-05-01."
+        raise InputError(f"its '{table.time}' has dates, and the case has none", remedy)
+    known = np.isfinite(values)
+    for row in np.flatnonzero(known & np.isnan(times))[:1].tolist():
+        raise rows.error(row, f"'{table.time}' is empty", "Fill it in, or remove the row.")
+    if gaps := [
+        rows.lines[row]
+        for row in np.flatnonzero(~known & (times >= schedule.start) & (times <= schedule.end))
+    ]:
+        warnings.append(
+            f"'{table.column}' is empty in {len(gaps)} of the run's rows, first in row "
+            f"{gaps[0]}. The rows around them are used."
+        )
+    order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
+    repeats = np.diff(times[order]) == 0
+    for row in order[1:][repeats & (np.diff(values[order]) != 0)][:1].tolist():
+        raise rows.error(row, "gives a second value for its time", "Keep one row for each time.")
+    order = order[np.r_[True, ~repeats][: len(order)]]
+    _check_cover(times[order], table, schedule)
+    return times[order], values[order] * table.scale + table.offset, warnings
+
+
+def _check_cover(times: Array, table: SeriesTable, schedule: Schedule) -> None:
+    if not len(times):
+        raise InputError(f"its '{table.column}' is empty", "Check the name of the column.")
+    # The last of some steps lasts as long as the others do.
+    extra = np.diff(times).max(initial=0) if table.between == "steps" else 0.0
+    slack = 1e-9 * (schedule.end - schedule.start)
+    if times[0] > schedule.start + slack or times[-1] + extra < schedule.end - slack:
+        show = (
+            schedule.calendar.text
+            if schedule.calendar and abs(times).max() < 1e3 * schedule.end
+            else "{:g}".format
+        )
+        raise InputError(
+            f"covers {show(times[0])} to {show(times[-1])}, and the run is from "
+            f"{show(schedule.start)} to {show(schedule.end)}",
+            "Extend the table, or shorten the run. Plain numbers are on the case's own clock.",
+        )

@@ -1,0 +1,49 @@
+"""The keys of the tables that stand in for a value: a raster, points, or a time series."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rdforest.case.schema import Count, Number, Pair, Positive, Table
+
+
+class RasterTable(Table):
+    file: str
+    band: Count | None = None
+    variable: str | None = None
+    time: dt.datetime | dt.date | Number | None = None
+    classes: list[Number] | dict[Annotated[str, Field(pattern=r"^-?\d+$")], Number] | None = None
+    default: Number | None = None
+    scale: Number = 1.0
+    offset: Number = 0.0
+    nodata: Number | None = None
+    resampling: Literal["nearest", "mode", "bilinear", "average", "min", "max"] | None = None
+    crs: str | int | None = None
+
+
+class FromTable(Table):
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class PointsTable(FromTable):
+    """`amount` and `density` are each a number or the name of a column."""
+
+    points: str | Annotated[list[Pair], Field(min_length=1)]
+    x: str = "x"
+    y: str = "y"
+    amount: float | str | None = None
+    density: float | str | None = None
+    radius: Positive | None = None
+    crs: str | int | None = None
+
+
+class SeriesTable(FromTable):
+    series: str
+    column: str
+    time: str = "time"
+    between: Literal["ramps", "steps"] = "ramps"
+    scale: Number = 1.0
+    offset: Number = 0.0
+    dates: Literal["dmy", "mdy"] | None = None

@@ -1,0 +1,135 @@
+"""Values that come from files: each becomes a layer of the grid, or a function of time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.case.maps import on_grid
+from rdforest.case.memory import require_memory
+from rdforest.case.points import read_points, released
+from rdforest.case.schedule import Schedule
+from rdforest.case.series import read_series
+from rdforest.case.source_tables import PointsTable, RasterTable, SeriesTable
+from rdforest.case.validation import validate
+from rdforest.errors import InputError, RdforestError
+from rdforest.grid.grid import MASK, Grid
+from rdforest.model.evaluate import evaluate
+from rdforest.model.forcing import Forcing
+from rdforest.model.model import Formula
+from rdforest.model.tree import Expr, symbol
+from rdforest.reading.raster import open_raster
+
+
+@dataclass
+class Sources:
+    """`notes` say how files were read. `ranges` has the least and greatest value of each series."""
+
+    grid: Grid
+    schedule: Schedule
+    notes: list[str]
+    warnings: list[str]
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    _entries: dict[str, dict[str, Any]] = field(default_factory=dict)
+    _maps: dict[str, tuple[str, Array]] = field(default_factory=dict)
+    _points: dict[str, tuple[PointsTable, Array, Array]] = field(default_factory=dict)
+
+    def tree(self, entry: dict[str, Any], key: str, forcing: Forcing) -> Expr:
+        name = f"#{key}"
+        # The two entries of a velocity share a key.
+        while self._entries.setdefault(name, entry) != entry:
+            name += "′"
+        with _about(entry, key):
+            if "series" in entry:
+                table = validate(SeriesTable, entry, key)
+                times, values, warnings = read_series(table, self.schedule)
+                self.warnings += [f"{Path(table.series).name}: {each}" for each in warnings]
+                self.ranges[key] = [values.min(), values.max()]
+                return (forcing.steps if table.between == "steps" else forcing.ramps)(times, values)
+            require_memory(40 * self.grid.size, "a map on this grid", "Use fewer cells.", "grid")
+            if "points" in entry:
+                points = validate(PointsTable, entry, key)
+                self._points[name] = (points, *read_points(points, self.grid))
+            elif name not in self._maps:
+                self._maps[name] = self._map(validate(RasterTable, entry, key), key)
+        return symbol(name)
+
+    def _map(self, table: RasterTable, key: str) -> tuple[str, Array]:
+        path, region = Path(table.file), key.endswith(".region")
+        raster = open_raster(path, table.band, table.variable, table.time)
+        values, method = on_grid(raster, table, self.grid, yes_or_no=region or key == "grid.mask")
+        if np.isnan(values).all():
+            remedy = "Check that it covers the same place, and has the right coordinate system."
+            raise InputError("has no data on the grid", remedy)
+        if method:
+            self.notes.append(f"{path.name} is resampled to the grid for {key}, by '{method}'.")
+        if self.grid.georeference and not (raster.crs or table.crs):
+            self.notes.append(f"{path.name} names no coordinate system, so the grid's is assumed.")
+        fill = 0.0 if region and table.nodata is None else table.nodata
+        return path.name, values if fill is None else np.nan_to_num(values, nan=fill)
+
+    def finished(self, mask: Formula | None, used: set[str]) -> Grid:
+        """The grid with its mask, and with the layers that the formulas use."""
+        maps = {name: each for name, each in self._maps.items() if name in used}
+        habitat = self._habitat(mask, maps)
+        layers = {name: np.where(habitat, values, 0.0) for name, (_, values) in maps.items()}
+        grid = replace(
+            self.grid, layers={} if habitat.all() and not mask else {MASK: 1.0 * habitat}
+        )
+        for name in self._points.keys() & used:
+            table, places, sizes = self._points[name]
+            with _about({"points": table.points}, name[1:]):
+                layers[name], warnings = released(table, places, sizes, grid)
+            self.warnings += [f"{name[1:]}: {each}" for each in warnings]
+        if not habitat.all():
+            self.notes.append(f"The habitat is {habitat.sum():,} of the {habitat.size:,} cells.")
+        return replace(grid, layers={**grid.layers, **layers})
+
+    def _habitat(self, mask: Formula | None, maps: dict[str, tuple[str, Array]]) -> np.ndarray:
+        if not (mask or maps or self.grid.layers):
+            return np.ones((1, 1), dtype=bool)
+        habitat = (
+            np.ones(self.grid.shape, dtype=bool)
+            if self.grid.mask is None
+            else self.grid.mask.copy()
+        )
+        if mask:
+            values = {**self.grid.coordinates(), **{n: each for n, (_, each) in self._maps.items()}}
+            if not mask.variables <= values.keys():
+                raise mask.error(
+                    "changes in time, or depends on species or points", "Use x, y and maps."
+                )
+            habitat &= np.nan_to_num(evaluate(mask.tree, values)) != 0
+            for name in mask.variables & self._maps.keys():
+                habitat &= ~np.isnan(values[name])
+        for name, (file, layer) in maps.items():
+            if lost := np.count_nonzero(habitat & np.isnan(layer)):
+                habitat &= ~np.isnan(layer)
+                self.warnings.append(
+                    f"{file} has no data in {lost:,} cells, which are left out of the habitat. "
+                    f"To keep them, give {name[1:]} a value for them, as in nodata = 0."
+                )
+        if not habitat.any():
+            raise InputError(
+                "no cell is in the habitat", "Check the mask's units and classes.", "grid.mask"
+            )
+        return habitat
+
+
+@contextmanager
+def _about(entry: dict[str, Any], key: str) -> Iterator[None]:
+    """Errors name the case's key, and then the file."""
+    try:
+        yield
+    except RdforestError as error:
+        path = next(
+            (entry[k] for k in ("file", "points", "series") if isinstance(entry.get(k), str)), ""
+        )
+        if path and not error.key:
+            error.cause = f"{path}: {error.cause}"
+        error.key, error.file = error.key or key, ""
+        raise

@@ -1,0 +1,177 @@
+"""`export`: a result as GeoTIFF for a GIS, or as CSV for a spreadsheet."""
+
+import csv
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from rdforest.errors import InputError, blame, import_extra, suggest
+from rdforest.output.files import writing
+from rdforest.output.reading import as_modelled, calendar_of, open_result
+from rdforest.reading.dates import is_date, read_date
+from rdforest.reading.numbers import marks_fitting
+
+Moment = float | str | dt.date
+FORMATS = (".tif", ".tiff", ".csv")
+
+
+def export(
+    result: xarray.Dataset | str | PathLike[str],
+    output: str | PathLike[str],
+    *,
+    species: str | Sequence[str] = (),
+    times: Sequence[Moment] = (),
+    totals: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Write a result to a .tif, with a band for each species and record, or to a .csv.
+
+    `times` picks the nearest records, by number or by date. With `totals`, the CSV has each
+    species summed over the habitat, and not a row for each cell.
+    """
+    if not isinstance(result, xarray.Dataset):
+        with open_result(Path(result).expanduser()) as opened, blame(file=str(result)):
+            return export(
+                opened, output, species=species, times=times, totals=totals, overwrite=overwrite
+            )
+    path = Path(output).expanduser()
+    if (suffix := path.suffix.lower()) not in FORMATS or (totals and suffix != ".csv"):
+        endings = (".csv",) if totals else FORMATS
+        raise InputError(
+            "has the wrong ending", suggest(suffix, endings, "endings"), file=str(path)
+        )
+    part = _Part(result, [species] if isinstance(species, str) else list(species), times)
+    with writing(path, overwrite) as draft:
+        if suffix != ".csv":
+            return _write_geotiff(part, draft)
+        # The mark makes Excel read the names as UTF-8.
+        plain = all(name.isascii() for name in part.names)
+        with draft.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as stream:
+            csv.writer(stream).writerows(_rows(part, totals))
+    return None
+
+
+def as_text(cell: str) -> str:
+    """Text that a spreadsheet will not run as a formula."""
+    risky = cell.lstrip()[:1] in tuple("=+-@＝＋－＠") or cell[:1] in ("\t", "\r")
+    return f"'{cell}" if risky and not marks_fitting(cell) else cell
+
+
+def exportable(result: xarray.Dataset) -> list[str]:
+    """The maps of a run or of an analysis, or the series of a run that has no grid."""
+    axes = tuple(name for name in ("y", "x") if name in result.dims)
+    shapes = [("time", *axes), *([axes] if len(axes) == 2 else [])]
+    return [
+        str(name) for name, each in result.data_vars.items() if each.dims in shapes and name != "t"
+    ]
+
+
+class _Part:
+    """The chosen variables and records. `places` are the axes in the map's own units."""
+
+    def __init__(self, result: xarray.Dataset, names: list[str], times: Sequence[Moment]) -> None:
+        self.result = result = as_modelled(result)
+        known = exportable(result)
+        if not known:
+            raise InputError("holds no maps or series", "Give a result of `rdforest run`.")
+        for name in (name for name in names if name not in known):
+            raise InputError(f"has no '{name}' to export", suggest(name, known, "variables"))
+        self.names, self.calendar = list(dict.fromkeys(names)) or known, calendar_of(result)
+        factor = result.attrs.get("length_factor", 1.0)
+        self.places = {
+            name: result[name].values * factor for name in ("x", "y") if name in result.dims
+        }
+        self.timed = any("time" in result[name].dims for name in self.names)
+        self.times = result["time"].values if self.timed else np.zeros(1)
+        self.records = sorted({self._nearest(each) for each in times}) or range(len(self.times))
+
+    def _nearest(self, moment: Moment) -> int:
+        if isinstance(moment, str) and is_date(moment):
+            moment = read_date(moment, order="")
+        try:
+            dated = self.calendar and isinstance(moment, dt.date) and [self.calendar.time(moment)]
+            t = dated[0] if dated else float(str(moment))
+        except ValueError:
+            raise InputError(
+                f"has no time {moment!s}", "Give a number, or for a dated run a date."
+            ) from None
+        if not self.times[0] <= t <= self.times[-1]:
+            raise InputError(
+                f"has no record near {moment!s}",
+                f"Choose from {self.label(0)} to {self.label(-1)}.",
+            )
+        return int(np.abs(self.times - t).argmin())
+
+    def label(self, record: int) -> str:
+        return (
+            self.calendar.text(self.times[record])
+            if self.calendar
+            else f"t = {self.times[record]:g}"
+        )
+
+    def values(self, name: str, record: int) -> np.ndarray:
+        return np.asarray(self.result[name].isel(time=record, missing_dims="ignore").values)
+
+    def spacing(self, axis: str) -> float:
+        centres = self.places[axis]
+        if len(centres) < 2:
+            raise InputError(
+                f"has one cell along {axis}, whose width it does not give",
+                "Export its cells as CSV.",
+            )
+        return float(centres[-1] - centres[0]) / (len(centres) - 1)
+
+
+def _write_geotiff(part: _Part, path: Path) -> None:
+    if len(part.places) < 2:
+        raise InputError("is not a 2D result, so it has no map", "Export it as .csv.")
+    rasterio, result = import_extra("rasterio", "geo"), part.result
+    x, y, dx, dy = part.places["x"], part.places["y"], part.spacing("x"), part.spacing("y")
+    bands = [(name, record) for name in part.names for record in part.records]
+    if not 0 < len(bands) < 2**16:
+        raise InputError(
+            f"would make {len(bands):,} bands", "A GeoTIFF has 1 to 65,535. Choose with --time."
+        )
+    profile = {
+        "driver": "GTiff", "width": len(x), "height": len(y), "count": len(bands), "nodata": np.nan,
+        "dtype": np.result_type(*(result[name].dtype for name in part.names), np.float32),
+        "crs": result["crs"].attrs.get("spatial_ref") if "crs" in result else None,
+        "transform": rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2),
+        "compress": "deflate", "interleave": "band", "bigtiff": "if_safer",
+    }  # fmt: skip
+    with rasterio.open(path.absolute(), "w", **profile) as file:
+        for band, (name, record) in enumerate(bands, 1):
+            file.write(part.values(name, record)[::-1].astype(profile["dtype"]), band)
+            file.set_band_description(band, f"{name}, {part.label(record)}" if part.timed else name)
+            file.set_band_unit(band, result[name].attrs.get("units", ""))
+
+
+def _rows(part: _Part, totals: bool) -> Iterator[Sequence[Any]]:
+    axes = [] if totals else list(part.places)
+    clock = ["date", "time"][not part.calendar :] * part.timed
+    prefix = "total_" * bool(totals and part.places)
+    yield [*clock, *axes, *(as_text(prefix + name) for name in part.names)]
+    if not part.places:
+        series = np.array([part.result[name].values for name in part.names]).T.tolist()
+    factor = part.result.attrs.get("length_factor", 1.0)
+    size = np.prod([part.spacing(axis) / factor for axis in part.places if totals])
+    cells = [each.ravel() for each in np.meshgrid(*(part.places[axis] for axis in axes))]
+    for record in part.records:
+        when = [part.label(record), float(part.times[record])][2 - len(clock) :]
+        if not part.places:
+            yield [*when, *series[record]]
+            continue
+        values = np.array(
+            [part.values(name, record).ravel() for name in part.names], dtype=np.float64
+        )
+        if totals:
+            yield [*when, *(size * np.nansum(values, axis=1)).tolist()]
+            continue
+        table = np.array([*cells, *values]).T[~np.isnan(values).all(axis=0)]
+        for block in np.array_split(table, 1 + len(table) // 10_000):
+            yield from ([*when, *row] for row in block.tolist())

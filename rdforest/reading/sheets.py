@@ -1,0 +1,166 @@
+"""The rows of a table file, as text, in each way that the file could be read."""
+
+import csv
+import datetime as dt
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rdforest.errors import InputError, suggest
+from rdforest.reading.text import decode, folded, read_bytes
+
+MAX_BYTES, MAX_ROWS, MAX_CELLS = 50_000_000, 1_000_000, 10_000_000
+# The first that makes the wanted names appear is the right one.
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp850",
+    "mac_roman",
+    "cp932",
+    "gbk",
+)
+Rows = Iterator[tuple[int, list[str]]]
+
+
+class Reading(NamedTuple):
+    """`rows` gives each row after its number. In a workbook, `Number`s are beyond doubt."""
+
+    rows: Callable[[], Rows]
+    delimiter: str
+
+
+class Number(str):
+    """The text of a cell that its file marks as a number."""
+
+
+def readings(path: Path, sheet: str | None) -> Iterator[Reading]:
+    raw = read_bytes(path, MAX_BYTES)
+    if raw.startswith(b"PK\x03\x04"):
+        yield from _sheets(raw, sheet)
+    elif raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or encrypted Excel file", "Save it as .xlsx or .csv.")
+    elif raw.startswith((b"CDF", b"\x89HDF")):
+        yield _series(path)
+    else:
+        for code_page in _CODE_PAGES:
+            text, guessed = decode(raw, code_page)
+            if text.count("\n") > MAX_ROWS:
+                raise _too_large()
+            yield from (Reading(_splitter(text, each), each) for each in ",;\t| ")
+            if not guessed:
+                return
+
+
+def _too_large() -> InputError:
+    limits = f"{MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+    return InputError(f"has more than {limits}", "Keep only the part that the case needs.")
+
+
+def _limited(rows: Iterable[tuple[int, list[str]]]) -> Rows:
+    cells = 0
+    for number, row in rows:
+        if (cells := cells + len(row)) > MAX_CELLS or number > MAX_ROWS + 1:
+            raise _too_large()
+        yield number, row
+
+
+def _splitter(text: str, delimiter: str) -> Callable[[], Rows]:
+    def rows() -> Rows:
+        # A stray quote in a comment must not swallow the lines after it.
+        lines = (
+            line.replace('"', "") if line.lstrip()[:1] == "#" else line
+            for line in io.StringIO(text)
+        )
+        if delimiter == " ":
+            lines = (re.sub(r"[ \t]+", " ", line).strip(" \n") + "\n" for line in lines)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        try:
+            yield from _limited((reader.line_num, row) for row in reader)
+        except csv.Error as error:
+            raise InputError(f"line {reader.line_num}: {error}", "Check its quotes.") from None
+
+    return rows
+
+
+def _sheets(raw: bytes, wanted: str | None) -> Iterator[Reading]:
+    import openpyxl
+
+    try:
+        if (
+            sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            > 10 * MAX_BYTES
+        ):
+            raise _too_large()
+        with warnings.catch_warnings(action="ignore"):
+            # Formulas are kept, so that one with no saved value is not taken for an empty cell.
+            books = [
+                openpyxl.load_workbook(io.BytesIO(raw), True, data_only=each)
+                for each in (True, False)
+            ]
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"is not a workbook that can be read: {error}", "Save it as .xlsx or .csv."
+        ) from None
+    names = [each.title for each in books[0].worksheets]
+    if wanted is not None and folded(wanted) not in map(folded, names):
+        raise InputError(f"has no sheet {wanted!r}", suggest(wanted, names, "sheets"))
+    for name in (each for each in names if wanted is None or folded(each) == folded(wanted)):
+
+        def rows(name: str = name) -> Rows:
+            for book in books:
+                book[name].reset_dimensions()
+            pairs = zip(*(book[name].iter_rows(values_only=True) for book in books), strict=True)
+            cells = (
+                [_text(v if v is not None else f) for v, f in zip(*pair, strict=True)]
+                for pair in pairs
+            )
+            return _limited(enumerate(cells, 1))
+
+        yield Reading(rows, "sheet")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(repr(value))
+    return value.isoformat() if isinstance(value, dt.date) else "" if value is None else str(value)
+
+
+def _series(path: Path) -> Reading:
+    """The variables of a netCDF file that lie along one dimension."""
+    import xarray
+
+    try:
+        with xarray.open_dataset(path.absolute(), engine="netcdf4", decode_timedelta=False) as file:
+            lines = {
+                str(name): each.squeeze()
+                for name, each in file.variables.items()
+                if each.squeeze().ndim == 1
+            }
+            if sum(each.size for each in lines.values()) > MAX_CELLS:
+                raise _too_large()
+            columns = {
+                name: [
+                    _text(v)
+                    for v in (
+                        each.values.astype("M8[us]") if each.dtype.kind == "M" else each.values
+                    ).tolist()
+                ]
+                for name, each in lines.items()
+            }
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read as netCDF: {error}", "Check the file.") from None
+    dimensions = [each.dims[0] for each in lines.values()]
+    main = max(dimensions, key=lambda name: (dimensions.count(name), name == "time"), default="")
+    names = [name for name, each in lines.items() if each.dims[0] == main]
+    table = [names, *map(list, zip(*(columns[name] for name in names), strict=True))]
+    return Reading(lambda: enumerate(table), "sheet")
