@@ -143,7 +143,7 @@ def test_a_bad_key_of_a_users_model(setting, key, words):
         (b"format = 99", "newer rdforest"),
         (b"[time]\nend = 1\n[time]\n", "once"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_a_bad_file(content, words):
     Path("case.toml").write_bytes(content)

@@ -101,10 +101,8 @@ def _like(table: GridTable, path: Path, notes: list[str]) -> Grid:
         box, counts = (
             _projected(box, counts, own, crs) if moved else (box, _square(box, a * e - b * d))
         )
-        notes.append(
-            f"{path.name} is {'projected' if moved else 'turned'} from "
-            f"{own.name if own else 'its own axes'} to square cells."
-        )
+        how = f"projected from {own.name} to {crs.name}" if moved and own and crs else "turned"
+        notes.append(f"{path.name} is {how}, onto square cells.")
     spans = [
         _coarsened(box[k], box[k + 2], counts[k], table.coarsen, k) for k in range(2 - raster.line)
     ]

@@ -115,11 +115,11 @@ def _warped(
     raster: Raster, table: RasterTable, grid: Grid, systems: tuple[str, str], yes_or_no: bool
 ) -> tuple[Array, str]:
     warp, affine = import_extra("rasterio.warp", "geo"), import_extra("affine", "geo").Affine
-    theirs, ours, (ny, nx) = affine(*raster.transform), affine(*transform_of(grid)), grid.shape
-    left, bottom, right, top = warp.transform_bounds(
-        *systems[::-1], *(ours * (0, 0)), *(ours * (nx, ny))
-    )
-    corners = np.array([~theirs * (x, y) for x in (left, right) for y in (bottom, top)])[:, ::-1]
+    theirs, ours = np.array(raster.transform, float).reshape(2, 3), transform_of(grid)
+    (width, _, west, _, height, south), (ny, nx) = ours, grid.shape
+    box = warp.transform_bounds(*systems[::-1], west, south, west + nx * width, south + ny * height)
+    offsets = np.array([(x, y) for x in box[::2] for y in box[1::2]]) - theirs[:, 2]
+    corners = np.linalg.solve(theirs[:, :2], offsets.T).T[:, ::-1]
     found = np.full(grid.shape, np.nan)
     if not np.isfinite(corners).all():
         return found, ""
@@ -131,9 +131,10 @@ def _warped(
     raw = raster.read(slice(first[0], stop[0]), slice(first[1], stop[1]))
     coarser = np.prod(np.ptp(corners, axis=0)) > 2 * grid.size
     method = table.resampling or _method(raw, raster, table, yes_or_no, bool(coarser))
+    theirs[:, 2] += theirs[:, :2] @ first[::-1]
     warp.reproject(
-        _converted(raw, table), found, src_transform=theirs * affine.translation(*first[::-1]),
-        src_crs=systems[0], src_nodata=np.nan, dst_transform=ours, dst_crs=systems[1],
+        _converted(raw, table), found, src_transform=affine(*theirs.ravel()),
+        src_crs=systems[0], src_nodata=np.nan, dst_transform=affine(*ours), dst_crs=systems[1],
         dst_nodata=np.nan, resampling=warp.Resampling[method],
     )  # fmt: skip
     return found, method

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,11 @@ from rdforest.reading.dates import DAYS
 from rdforest.version import __version__
 
 FORMAT_VERSION = 1
+# CF's readers know no such units, but they know "count".
+_COUNTED = re.compile(
+    r"\b(larvae?|branch(es)?"
+    r"|(tree|stem|seed|seedling|plant|egg|insect|moth|beetle|adult|individual)s?)\b"
+)
 Attributes = dict[str, Any]
 Log = list[tuple[float, str]]
 
@@ -52,6 +58,9 @@ def variables(problem: Problem) -> dict[str, Variable]:
         table[f"total_{name}"] = _variable(
             (), long_name=f"total of {labels[name][0] or name}", units=units
         )
+    for each in table.values() if grid.georeference else ():
+        if _COUNTED.search(units := each.attributes.get("units", "")):
+            each.attributes.update(units=_COUNTED.sub("count", units), units_label=units)
     return table
 
 

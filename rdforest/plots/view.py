@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from rdforest.arrays import Array
 from rdforest.errors import InputError, suggest
 from rdforest.output.reading import as_modelled, calendar_of
+from rdforest.reading.dates import DAYS
 
 Limits = tuple[float | None, float | None]
 
@@ -94,7 +95,10 @@ class View:
 
     def label(self, name: str) -> str:
         attributes = self._result[name].attrs
-        meaning, units = attributes.get("long_name", name), attributes.get("units")
+        meaning, units = (
+            attributes.get("long_name", name),
+            attributes.get("units_label", attributes.get("units")),
+        )
         text = name if meaning == name else f"{meaning}, {name}"
         if name == "time" and self._calendar:
             return f"{units} from {self._calendar.text(0)}"
@@ -106,7 +110,8 @@ class View:
 
     def time_label(self, record: int) -> str:
         if self._calendar:
-            return self._calendar.text(self.times[record])
+            days = np.diff(self.times).min(initial=np.inf) * DAYS[self._calendar.units]
+            return self._calendar.text(self.times[record])[: 10 if days > 1 else None]
         return literal(
             f"t = {self.times[record]:g} {self._result['time'].attrs.get('units', '')}".strip()
         )

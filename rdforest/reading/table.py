@@ -71,7 +71,8 @@ class Table:
             filled = [cell for cell in row if cell.strip()]
             if number <= line or not filled or _is_comment(filled[0]) or row == header:
                 continue
-            if reading.delimiter != "sheet" and any(cell.strip() for cell in row[len(header) :]):
+            beyond = any(cell.strip() for cell in row[len(header) :])
+            if beyond and reading.delimiter != "sheet" and _has_data(row):
                 raise InputError(
                     f"row {number} has {len(row)} cells, and the header has {len(header)}",
                     "If commas mark decimals, part the cells with semicolons. Give every "

@@ -11,13 +11,20 @@ from rdforest.model.model import Species
 
 
 class Edges:
-    """Terms are (loss, gain) for each of the faces, whose habitat cells are `cells`."""
+    """Terms are (loss, gain) for each of the faces, whose habitat cells are `cells`.
+
+    The habitat is `narrow` if some cell has a border on both sides.
+    """
 
     def __init__(self, context: Context, species: Species, index: int) -> None:
         self._context, self._species, self._index = context, species, index
         grid, side = context.problem.grid, context.problem.boundary(species.name, EDGE)
         faces, axis = edge_faces(grid, index), grid.axes[index]
         self.cells, self._outwards, self._shape = faces.cells, faces.outwards, grid.shape
+        along = np.unravel_index(self.cells, grid.shape)[1 - index]
+        self.narrow = len(set(self.cells)) < len(along) or bool(
+            np.isin(along, (0, axis.cells - 1)).any()
+        )
         self._centres = faces.places | {
             axis.name: faces.places[axis.name] - faces.outwards * axis.spacing / 2
         }

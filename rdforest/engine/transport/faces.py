@@ -166,8 +166,8 @@ class Coefficients:
         inner += self._a.largest if self._a and central else 0.0
         losses = faces.ends[LOSS : LOSS + 2].max(axis=1)
         loss = float(losses.sum() if self.axis.cells == 1 else losses.max())
-        if faces.edge is not None:
-            loss = max(loss, inner) + 2 * float(faces.edge[0].max(initial=0))
+        if self.edges and faces.edge is not None:
+            loss = max(loss, float(faces.edge[0].max(initial=0))) * (1 + self.edges.narrow)
         return max(2 * inner, inner + loss), max(4 * inner, 2 * inner + loss)
 
     def _conductance(self, state: State, t: float, joint: bool) -> Array:
