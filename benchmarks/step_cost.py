@@ -9,6 +9,7 @@ from rdforest.runner import Run
 CASES = {
     "`pest-invasion`": ("pest-invasion", {}),
     "with a wind that diffusion resolves": ("pest-invasion", {"wind_x": 0.5, "wind_y": 0.25}),
+    "in a mask with holes": ("pest-invasion", {"grid.mask": "sin(x)*sin(y) < 0.5"}),
     "with `host` diffusivity": ("pest-invasion", {"model.diffusivity": "host"}),
     "`windy-invasion`: `host-density` diffusivity and wind": ("windy-invasion", {}),
     "the same with m = 1.5": ("windy-invasion", {"m": 1.5}),

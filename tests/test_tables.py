@@ -68,6 +68,8 @@ def test_any_bytes_give_values_or_a_message(body):
         ("a,b\n1,1.234\n2,NA\n3,\n4,1E-3", [1.234, np.nan, np.nan, 1e-3]),
         ("a,b,,\nday,mm,,\n1,2,,\n,,,\na,b,,\n2,3,,", [2, 3]),
         ("# a, b\n1, 2", [2]),
+        ("site,a,b\nmill,1,2\nford,3,4\nTotal:,4,6\nMEAN,2,3", [2, 4]),
+        ("kind,a,b\nmean,1,2\nmean,3,4", [2, 4]),
     ],
 )
 def test_numbers(text, expected):

@@ -17,6 +17,7 @@ from rdforest.reading.sheets import Number, Reading, readings
 from rdforest.reading.text import folded
 
 _HEADER_WITHIN = 200
+_SUMMARY = re.compile(r"((grand |sub ?)?totals?|sum|summe|gesamt|mean|average|moyenne) ?:?")
 Cell = TypeVar("Cell")
 
 
@@ -83,10 +84,10 @@ class Table:
                 raise InputError(f"row {number} has too few cells to tell which is which", remedy)
             rows.append((number, row + [""] * (width - len(row))))
         wanted = [[row[place] for place in self._places.values()] for _, row in rows]
-        # Units may stand under the header, and notes under the table.
+        # Units may stand under the header, and notes or totals under the table.
         first = int(bool(rows) and not _has_data(rows[0][1]))
         last = len(rows)
-        while last > first and not _has_data(rows[last - 1][1]):
+        while last > first and _is_footer(rows[last - 1][1], rows[first][1]):
             last -= 1
         kept = [rows[i] for i in range(first, last) if any(cell.strip() for cell in wanted[i])]
         if not kept:
@@ -98,6 +99,13 @@ def _is_comment(cell: str) -> bool:
     return cell.lstrip().startswith(("# ", "//")) or (
         cell.lstrip()[:1] == "#" and not re.match(r"#(\d|[A-Z/0]+[!?]?$)", cell.strip())
     )
+
+
+def _is_footer(row: list[str], first: list[str]) -> bool:
+    def summary(cells: list[str]) -> bool:
+        return any(_SUMMARY.fullmatch(folded(cell)) for cell in cells)
+
+    return not _has_data(row) or (summary(row) and not summary(first))
 
 
 def _has_data(row: list[str]) -> bool:
