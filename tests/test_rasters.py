@@ -165,7 +165,9 @@ def test_classes_crops_and_coarser_cells():
     space = {"like": tiff(codes), "coarsen": 2}
     mapped = loaded({"file": "map.tif", "classes": {"1": 10, "2": 20}, "default": 0}, space)
     np.testing.assert_allclose(final(mapped), [[0, 12.5], [7.5, 17.5]])
-    np.testing.assert_array_equal(final(loaded({"file": "map.tif"}, space)), [[3, 1], [1, 2]])
+    np.testing.assert_array_equal(
+        final(loaded({"file": "map.tif", "resampling": "mode"}, space)), [[3, 1], [1, 2]]
+    )
     crop = {"like": "map.tif", "crop": {"x": [500110, 500290], "y": [5000100, 5000300]}}
     np.testing.assert_array_equal(final(loaded({"file": "map.tif"}, crop)), [[3, 2], [1, 2]])
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rdforest.case.maps import on_grid
+from rdforest.case.maps import in_system, on_grid
 from rdforest.case.memory import require_memory
 from rdforest.case.schema import GridTable
 from rdforest.case.source_tables import RasterTable
@@ -89,6 +89,7 @@ def _like(table: GridTable, path: Path, notes: list[str]) -> Grid:
     with blame(key="grid.crs"):
         crs = own if table.crs is None else read_crs(table.crs)
     window = _window(raster, table)
+    raster = in_system(raster, table.crs)
     a, b, c, d, e, f = raster.transform
     corners = np.array(
         [[a * i + b * j + c, d * i + e * j + f] for i in window[0] for j in window[1]]
@@ -106,12 +107,18 @@ def _like(table: GridTable, path: Path, notes: list[str]) -> Grid:
     spans = [
         _coarsened(box[k], box[k + 2], counts[k], table.coarsen, k) for k in range(2 - raster.line)
     ]
+    if any(spare := [count % table.coarsen for count in counts[: len(spans)]]):
+        notes.append(
+            f"Coarsening drops {' and '.join(map(str, spare))} cells at the east and south."
+        )
     grid = _grid(table, spans, crs, raster.units)
     require_memory(
         40 * grid.size, f"{grid.size:,} cells", "Use grid.crop or grid.coarsen.", "grid.like"
     )
     covered = ~np.isnan(
-        on_grid(raster, RasterTable(file=str(path), resampling="nearest"), grid, True)[0]
+        on_grid(
+            raster, RasterTable(file=str(path), resampling="nearest", missing=[]), grid, "test"
+        )[0]
     )
     if not covered.any():
         raise InputError("has no data there", "Check grid.crop.")

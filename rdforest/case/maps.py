@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,21 +13,33 @@ from rdforest.case.source_tables import RasterTable
 from rdforest.errors import InputError, import_extra
 from rdforest.grid.georeference import read_crs
 from rdforest.grid.grid import Grid
+from rdforest.reading.numbers import without_codes
 from rdforest.reading.raster import Raster
 
 # A map of whole numbers with no more values than this is taken for classes.
 _MOST_CLASSES = 30
 # Stands in where neither the grid nor the raster has a coordinate system.
 _PLANE = "EPSG:3857"
+# What a map is used for. A parameter may hold the codes of classes, for other formulas to test.
+Use = Literal["test", "parameter", "quantity"]
 
 
-def on_grid(raster: Raster, table: RasterTable, grid: Grid, yes_or_no: bool) -> tuple[Array, str]:
+def in_system(raster: Raster, crs: Any) -> Raster:
+    """A raster that gives km and no system, in the units of the system that it is said to have."""
+    if raster.crs or raster.units != "km" or not crs or not read_crs(crs).is_projected:
+        return raster
+    factor = 1000 / read_crs(crs).axis_info[0].unit_conversion_factor
+    return replace(raster, transform=tuple(factor * each for each in raster.transform), units="")
+
+
+def on_grid(raster: Raster, table: RasterTable, grid: Grid, use: Use) -> tuple[Array, str]:
     """The values, with NaN where there are none; and how they were resampled, if they were."""
     if raster.line != (len(grid.axes) == 1) or not grid.axes:
         remedy = 'Give the case a grid to match, such as [grid] like = "FILE".'
         raise InputError(f"has {2 - raster.line} axes, and the grid has {len(grid.axes)}", remedy)
     theirs = table.crs or raster.crs
     ours = grid.georeference.wkt if grid.georeference else ""
+    raster = in_system(raster, theirs or ours)
     if theirs and not ours and not read_crs(theirs).is_projected:
         remedy = 'Give the grid a projected system with grid.crs, or use [grid] like = "FILE".'
         raise InputError("is in degrees, and the grid has no coordinate system", remedy)
@@ -46,7 +60,15 @@ def on_grid(raster: Raster, table: RasterTable, grid: Grid, yes_or_no: bool) -> 
         inside = (x > centres.min() - half) & (x < centres.max() + half)
         return np.where(inside, np.interp(x, centres[order], values[order]), np.nan)[None], "linear"
     systems = (_PLANE, _PLANE) if same else (read_crs(theirs).to_wkt(), ours)
-    return _warped(raster, table, grid, systems, yes_or_no)
+    values, method = _warped(raster, table, grid, systems, use)
+    if not same and read_crs(theirs).is_geographic:
+        # Longitudes may run from 0 to 360.
+        a, b, c, *rest = raster.transform
+        for turn in (-360, 360):
+            turned = replace(raster, transform=(a, b, c + turn, *rest))
+            more, other = _warped(turned, table, grid, systems, use)
+            values, method = np.where(np.isnan(values), more, values), method or other
+    return values, method
 
 
 def transform_of(grid: Grid) -> tuple[float, ...]:
@@ -61,11 +83,13 @@ def transform_of(grid: Grid) -> tuple[float, ...]:
 def _matching_cells(raster: Raster, grid: Grid) -> list[np.ndarray] | None:
     """The raster's row for each row of the grid, and column for each column, if cells coincide."""
     (a, b, c, d, e, f), ours, places = raster.transform, transform_of(grid), []
+    if b or d:
+        return None
     for count, size, start, step, first in zip(
         grid.shape, ours[4::-4], ours[5::-3], (e, a), (f, c), strict=True
     ):
         where = (start + size * (np.arange(count) + 0.5) - first) / step - 0.5
-        if b or d or abs(abs(size / step) - 1) > 1e-4 or np.abs(where - where.round()).max() > 1e-3:
+        if abs(abs(size / step) - 1) > 1e-4 or np.abs(where - where.round()).max() > 1e-3:
             return None
         places.append(where.round().astype(int))
     return places
@@ -85,6 +109,8 @@ def _cut_out(raster: Raster, places: list[np.ndarray], convert: Callable[[Array]
 
 def _converted(values: Array, table: RasterTable) -> Array:
     values = np.where(np.isinf(values), np.nan, values)
+    if table.classes is None or table.missing:
+        values = without_codes(values, table.missing)
     if table.classes is None:
         return values * table.scale + table.offset
     listed = isinstance(table.classes, list)
@@ -112,12 +138,14 @@ def _converted(values: Array, table: RasterTable) -> Array:
 
 
 def _warped(
-    raster: Raster, table: RasterTable, grid: Grid, systems: tuple[str, str], yes_or_no: bool
+    raster: Raster, table: RasterTable, grid: Grid, systems: tuple[str, str], use: Use
 ) -> tuple[Array, str]:
     warp, affine = import_extra("rasterio.warp", "geo"), import_extra("affine", "geo").Affine
     theirs, ours = np.array(raster.transform, float).reshape(2, 3), transform_of(grid)
     (width, _, west, _, height, south), (ny, nx) = ours, grid.shape
     box = warp.transform_bounds(*systems[::-1], west, south, west + nx * width, south + ny * height)
+    if box[0] > box[2]:
+        box = (-180, box[1], 180, box[3])
     offsets = np.array([(x, y) for x in box[::2] for y in box[1::2]]) - theirs[:, 2]
     corners = np.linalg.solve(theirs[:, :2], offsets.T).T[:, ::-1]
     found = np.full(grid.shape, np.nan)
@@ -130,20 +158,30 @@ def _warped(
     require_memory(32 * math.prod((stop - first).tolist()), "reading it", "Crop the grid.", "")
     raw = raster.read(slice(first[0], stop[0]), slice(first[1], stop[1]))
     coarser = np.prod(np.ptp(corners, axis=0)) > 2 * grid.size
-    method = table.resampling or _method(raw, raster, table, yes_or_no, bool(coarser))
-    theirs[:, 2] += theirs[:, :2] @ first[::-1]
+    method = table.resampling or _method(raw, raster, table, use, bool(coarser))
+    values, margin = _converted(raw, table), 0
+    if coarser and table.nodata is not None:
+        # A cell that is only partly covered must count the rest at that value too.
+        margin = min(math.ceil((np.ptp(corners, axis=0) / grid.shape).max()) + 1, 2000)
+        values = np.pad(
+            np.nan_to_num(values, nan=table.nodata), margin, constant_values=table.nodata
+        )
+    # GDAL would otherwise guess from the boxes that a turned raster needs smoothing.
+    scales = {} if coarser else {"XSCALE": 1, "YSCALE": 1}
+    theirs[:, 2] += theirs[:, :2] @ (first[::-1] - margin)
     warp.reproject(
-        _converted(raw, table), found, src_transform=affine(*theirs.ravel()),
+        values, found, src_transform=affine(*theirs.ravel()),
         src_crs=systems[0], src_nodata=np.nan, dst_transform=affine(*ours), dst_crs=systems[1],
-        dst_nodata=np.nan, resampling=warp.Resampling[method],
+        dst_nodata=np.nan, resampling=warp.Resampling[method], **scales,
     )  # fmt: skip
     return found, method
 
 
-def _method(raw: Array, raster: Raster, table: RasterTable, yes_or_no: bool, coarser: bool) -> str:
+def _method(raw: Array, raster: Raster, table: RasterTable, use: Use, coarser: bool) -> str:
     """Codes must not be averaged. The values that classes stand for can be, but not blurred."""
     known = raw[np.isfinite(raw)]
-    codes = raster.palette or (not (known % 1).any() and len(np.unique(known)) <= _MOST_CLASSES)
-    if yes_or_no or (codes and table.classes is None):
+    few = use == "parameter" and not (known % 1).any() and len(np.unique(known)) <= _MOST_CLASSES
+    codes = raster.palette or few
+    if use == "test" or (codes and table.classes is None):
         return "mode" if coarser else "nearest"
     return "average" if coarser else "nearest" if table.classes is not None else "bilinear"

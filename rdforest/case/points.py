@@ -57,12 +57,16 @@ def released(
         )
         raise InputError(
             f"no point lies on the grid, which has {spans}",
-            'Check which column is x and which y. For degrees, add crs = "EPSG:4326".',
+            "Check which column is x and which y, and that they are in the map's own unit. "
+            'For degrees, add crs = "EPSG:4326".',
         )
     if not inside.all():
         warnings.append(
             f"{np.sum(~inside)} of {len(inside)} points lie off the grid, and are left out."
         )
+    if (table.radius or 0) > (ends - starts).max():
+        length = f"{table.radius:g} {grid.units}".strip()
+        warnings.append(f"the radius, {length}, is more than the width of the grid.")
     field, moves = np.zeros(grid.shape), []
     habitat = np.ones(grid.shape, dtype=bool) if grid.mask is None else grid.mask
     for place, size in zip(places[inside], sizes[inside], strict=True):

@@ -133,6 +133,7 @@ Number = Annotated[float, BeforeValidator(_constant)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_constant)]
 Count = Annotated[int, Field(ge=1, le=10**12), BeforeValidator(_whole)]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Numbers = Annotated[list[Number], BeforeValidator(_listed)]
 Points = Annotated[list[Pair], Field(min_length=1)]
 Units = Annotated[str, AfterValidator(_units)]
 
@@ -188,7 +189,7 @@ class EquationTable(Table):
 
 
 class EventTable(Table):
-    at: Annotated[list[Number], BeforeValidator(_listed)] | None = None
+    at: Numbers | None = None
     every: Positive | None = None
     until: Number | None = None
     when: Expression = None

@@ -8,6 +8,7 @@ from rdforest.arrays import Array
 from rdforest.case.schedule import Schedule
 from rdforest.case.source_tables import SeriesTable
 from rdforest.errors import InputError
+from rdforest.reading.numbers import without_codes
 from rdforest.reading.table import Table
 
 
@@ -17,6 +18,7 @@ def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, l
         Path(table.series), [table.time, table.column], table.sheet, table.decimal, table.dates
     )
     calendar, values, warnings = schedule.calendar, rows.numbers(table.column), []
+    values = without_codes(values, table.missing)
     if not rows.has_dates(table.time):
         times = rows.numbers(table.time)
     elif calendar:
@@ -54,10 +56,11 @@ def _check_cover(times: Array, table: SeriesTable, schedule: Schedule) -> None:
         show = (
             schedule.calendar.text
             if schedule.calendar and abs(times).max() < 1e3 * schedule.end
-            else "{:g}".format
+            else "{:.10g}".format
         )
         raise InputError(
             f"covers {show(times[0])} to {show(times[-1])}, and the run is from "
             f"{show(schedule.start)} to {show(schedule.end)}",
-            "Extend the table, or shorten the run. Plain numbers are on the case's own clock.",
+            "Extend the table, or shorten the run. Plain numbers, years too, are on the case's "
+            "own clock; write dates as 2020-03-25.",
         )

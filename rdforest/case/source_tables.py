@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from rdforest.case.schema import Count, Number, Pair, Positive, Table
+from rdforest.case.schema import Count, Number, Numbers, Pair, Positive, Table
 
 
 class RasterTable(Table):
@@ -17,6 +17,7 @@ class RasterTable(Table):
     default: Number | None = None
     scale: Number = 1.0
     offset: Number = 0.0
+    missing: Numbers | None = None
     nodata: Number | None = None
     resampling: Literal["nearest", "mode", "bilinear", "average", "min", "max"] | None = None
     crs: str | int | None = None
@@ -46,4 +47,5 @@ class SeriesTable(FromTable):
     between: Literal["ramps", "steps"] = "ramps"
     scale: Number = 1.0
     offset: Number = 0.0
+    missing: Numbers | None = None
     dates: Literal["dmy", "mdy"] | None = None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.maps import on_grid
+from rdforest.case.maps import Use, on_grid
 from rdforest.case.memory import require_memory
 from rdforest.case.points import read_points, released
 from rdforest.case.schedule import Schedule
@@ -61,12 +61,19 @@ class Sources:
     def _map(self, table: RasterTable, key: str) -> tuple[str, Array]:
         path, region = Path(table.file), key.endswith(".region")
         raster = open_raster(path, table.band, table.variable, table.time)
-        values, method = on_grid(raster, table, self.grid, yes_or_no=region or key == "grid.mask")
+        use: Use = "parameter" if key.startswith(("parameters.", "definitions.")) else "quantity"
+        use = "test" if region or key == "grid.mask" else use
+        values, method = on_grid(raster, table, self.grid, use)
         if np.isnan(values).all():
             remedy = "Check that it covers the same place, and has the right coordinate system."
             raise InputError("has no data on the grid", remedy)
         if method:
             self.notes.append(f"{path.name} is resampled to the grid for {key}, by '{method}'.")
+        if method == "mode" and use != "test" and not table.resampling:
+            self.warnings.append(
+                f"{path.name} looks like classes, so each cell takes the commonest value. Give "
+                f'{key} resampling = "average" if they are quantities, or "mode" if not.'
+            )
         if self.grid.georeference and not (raster.crs or table.crs):
             self.notes.append(f"{path.name} names no coordinate system, so the grid's is assumed.")
         fill = 0.0 if region and table.nodata is None else table.nodata

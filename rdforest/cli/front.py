@@ -62,10 +62,12 @@ def front(
         fields["directions"][str(way)] = {"speed": finite(speed), "uncertainty": finite(doubt)}
         rows.append([str(way), _with_doubt(speed, doubt)])
     used = found["time"].values[found["used"].values]
+    units = [found[axis].attrs.get("units", "") for axis in ("x", "time")]
+    unit = f"{'/'.join(units)} " if all(units) else ""
     lines = [
         f"The front at {name} = {fields['level']:.6g}, in {counted(len(used), 'record')} "
         f"from t = {used[0]:g} to {used[-1]:g}",
-        f"Speed {_with_doubt(fields['speed'], fields['uncertainty'])} "
+        f"Speed {_with_doubt(fields['speed'], fields['uncertainty'])} {unit}"
         + (
             "outwards, of a disc with the same area"
             if measure == "radius"

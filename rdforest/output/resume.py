@@ -114,6 +114,11 @@ def _with_times(case: Case, written: list[float]) -> Case:
     times = (*written, *(t for t in schedule.times if t > last))
     if times == schedule.times:
         return case
+    if extra := sorted(set(written) - set(schedule.times)):
+        case._notes.append(
+            f"The earlier record at t = {extra[-1]:.8g} is kept, so the steps differ a little "
+            "from those of a run without it."
+        )
     document = tomllib.loads(case.to_toml())
     output = {key: value for key, value in document.get("output", {}).items() if key != "every"}
     resolved = tomli_w.dumps(document | {"output": output | {"times": list(times[1:-1])}})

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.patheffects import withStroke
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from rdforest.arrays import Array
@@ -32,9 +33,10 @@ def _scale_bar(axes: Axes, view: View) -> AnchoredSizeBar:
     length = max(step * decade for step in (1, 2, 5) if step * decade <= room)
     text = f"{length / 1000:g} km" if units == "m" and length >= 1000 else f"{length:g} {units}"
     bar = AnchoredSizeBar(
-        axes.transData, length, text, "lower left", pad=0.2, fontproperties={"size": 7}
+        axes.transData, length, text, "lower left", frameon=False, fontproperties={"size": 7}
     )
-    bar.patch.set(alpha=0.7, edgecolor="none")
+    for artist in (*bar.size_bar.get_children(), *bar.txt_label.get_children()):
+        artist.set_path_effects([withStroke(linewidth=2.5, foreground="white")])
     return bar
 
 

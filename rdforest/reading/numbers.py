@@ -4,10 +4,14 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
+from rdforest.arrays import Array
 from rdforest.errors import InputError
 from rdforest.reading.text import MINUS_SIGNS
 
 MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "--", "—", ".", "?"}
+_USUAL_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32767, -32768)
 _SIGNS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
 _GROUP = r"[ \xa0\u202f\u2009'’]"
 _FORMS = {
@@ -71,3 +75,21 @@ def read_number(cell: str, mark: str) -> float:
 
 def _value(text: str, mark: str) -> float:
     return float(re.sub(rf"{_GROUP}|\{',' if mark == '.' else '.'}", "", text).replace(mark, "."))
+
+
+def without_codes(values: Array, codes: list[float] | None) -> Array:
+    """NaN for the codes of missing values. If none are declared, the usual ones are refused."""
+
+    def among(known: Iterable[float]) -> np.ndarray:
+        # A code may have been stored in single precision.
+        return np.asarray(np.any([abs(values - c) <= 1e-7 * abs(c) for c in known], axis=0))
+
+    if codes is not None:
+        return np.where(among(codes), np.nan, values)
+    if (values < -998).any() or (values > 9e36).any():
+        for value in values[among(_USUAL_CODES) | (np.abs(values) > 9e36)][:1]:
+            raise InputError(
+                f"holds {value:.8g}, which looks like a code for missing values",
+                f"If it is one, add missing = {value:.8g}. If not, add missing = [].",
+            )
+    return values

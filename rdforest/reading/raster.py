@@ -205,6 +205,9 @@ def _record(file: Any, values: Any, axes: list[str], band: int | None, time: Any
     chosen = dict.fromkeys(others, 0)
     if not long or (time is None and band is None and "rdforest_format" in file.attrs):
         return dict.fromkeys(others, -1)
+    if time is None and band is None and values.sizes[long[0]] > 1:
+        cause = f"has {values.sizes[long[0]]} maps along '{long[0]}'"
+        raise InputError(cause, "Choose one with time = T, or with band = N from 1.")
     if time is None:
         return chosen | {long[0]: _pick(values.sizes[long[0]], band)}
     dated = isinstance(time, dt.date)
