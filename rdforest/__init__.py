@@ -23,11 +23,12 @@ if TYPE_CHECKING:
     from rdforest.output.export import export
     from rdforest.plots.figure import animate, plot
     from rdforest.runner import run
+    from rdforest.studies.sweeps.sweep import sweep
 
 __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
     "__version__", "animate", "bifurcate", "converge", "critical_size", "cycle", "dispersion",
-    "equilibria", "export", "front", "load_case", "plot", "run", "wave",
+    "equilibria", "export", "front", "load_case", "plot", "run", "sweep", "wave",
 ]  # fmt: skip
 
 _HOMES = {
@@ -45,6 +46,7 @@ _HOMES = {
     "bifurcate": "analysis.bifurcation.bifurcate",
     "export": "output.export",
     "run": "runner",
+    "sweep": "studies.sweeps.sweep",
 }
 
 

@@ -14,6 +14,7 @@ LAYERS = [
     "output",
     "runner",
     "analysis",
+    "studies",
     "plots",
     "cli",
     "__main__",

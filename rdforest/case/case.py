@@ -96,19 +96,24 @@ class Problem:
         return {name: float(self.grid.habitat(start[name]).mean()) for name in self.model.names}
 
     def _draw(self, generator: np.random.Generator, kind: str, a: Value, b: Value) -> Array:
+        shape = self.grid.shape if self.grid.axes else (1, 1)
         if kind == "uniform":
-            return a + (b - a) * generator.random(self.grid.shape)
-        return a + b * generator.standard_normal(self.grid.shape)
+            return a + (b - a) * generator.random(shape)
+        return a + b * generator.standard_normal(shape)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """A case as it was read: `file` is how messages name it, `folder` where its paths start."""
+    """A case as it was read: `file` is how messages name it, `folder` where its paths start.
+
+    Paths in changes start from `home`. A shipped case has no folder of the user's for them.
+    """
 
     document: dict[str, Any]
     name: str
     file: str
     folder: Path
+    home: Path
     warnings: tuple[str, ...] = ()
 
 

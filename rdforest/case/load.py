@@ -38,28 +38,29 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
             return case
         # Later changes go last, so that each can drop the key that it excludes.
         earlier = {key: value for key, value in case._changes.items() if key not in changes}
-        return _load(case._origin, {**earlier, **changes})
+        return load_from(case._origin, {**earlier, **changes})
     if isinstance(case, Mapping):
-        return _load(
-            Origin(with_known_keys(CaseFile, plain(case)), "case", "the case", Path.cwd()),
-            changes or {},
+        document = with_known_keys(CaseFile, plain(case))
+        return load_from(
+            Origin(document, "case", "the case", Path.cwd(), Path.cwd()), changes or {}
         )
     path = find_case(case if isinstance(case, str) else Path(case))
-    file = path.stem if path in shipped_cases().values() else str(path)
+    folder = path.parent.absolute()
+    file, home = (
+        (path.stem, Path.cwd()) if path in shipped_cases().values() else (str(path), folder)
+    )
     warnings: list[str] = []
     with blame(file=file):
         document = with_known_keys(CaseFile, read_toml(path, warnings))
-    origin = Origin(document, path.stem, file, path.parent.absolute(), tuple(warnings))
-    return _load(origin, changes or {})
+    origin = Origin(document, path.stem, file, folder, home, tuple(warnings))
+    return load_from(origin, changes or {})
 
 
-def _load(origin: Origin, changes: Mapping[str, Any]) -> Case:
+def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
     notes, warnings = list[str](), list(origin.warnings)
-    # A shipped case has no folder of the user's for a changed path to start from.
-    shipped = origin.folder in {each.parent.absolute() for each in shipped_cases().values()}
     with blame(file=origin.file):
         document = apply_changes(with_whole_paths(origin.document, origin.folder), changes)
-        document = with_whole_paths(document, Path.cwd() if shipped else origin.folder)
+        document = with_whole_paths(document, origin.home)
         _check_format(document)
         numbers, calendar = without_dates(document)
         tables = validate(CaseFile, numbers)
@@ -70,6 +71,7 @@ def _load(origin: Origin, changes: Mapping[str, Any]) -> Case:
             recipe, Sources(grid, schedule, notes, warnings), tables.random.seed, origin.file
         )
         problem = build_problem(tables, recipe, scope)
+        scope.mark_used(set(tables.fit.columns if tables.fit else ()))
         warnings += _idle_parameters(origin.document, changes, tables, recipe, scope)
         check_values(problem)
     resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))

@@ -48,12 +48,16 @@ def working_bytes(problem: Problem) -> int:
     return int(8 * fields) * problem.grid.size
 
 
-def require_memory(size: int, what: str, remedy: str, key: str) -> None:
-    available = psutil.virtual_memory().available
+def free_memory() -> int:
+    available: int = psutil.virtual_memory().available
     for limit in _LIMITS:
         with suppress(OSError, ValueError):
             available = min(available, int(Path(limit).read_text()))
-    if size > available:
+    return available
+
+
+def require_memory(size: int, what: str, remedy: str, key: str) -> None:
+    if size > 1_000_000 and size > (available := free_memory()):
         raise InputError(
             f"{what} would need {size_text(size)} of memory, and {size_text(available)} is free",
             remedy,

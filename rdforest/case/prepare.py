@@ -47,6 +47,7 @@ def without_dates(document: Document) -> tuple[Document, Calendar | None]:
 
     places: list[tuple[str, Document, tuple[str, ...]]]
     places = [("time", time, ("start", "end")), ("output", _table(document, "output"), ("times",))]
+    places.append(("fit", _table(document, "fit"), ("times",)))
     keys: tuple[str, ...]
     for name, keys in (("events", ("at", "until")), ("parameters", ("steps", "ramps"))):
         tables = _table(document, name)

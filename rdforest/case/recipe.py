@@ -17,6 +17,7 @@ from rdforest.case.schema import (
 )
 from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame, suggest
+from rdforest.reading.copies import located
 from rdforest.reading.toml import read_toml
 
 Entry = TypeVar("Entry", bound=Table)
@@ -55,7 +56,8 @@ def _overlay(base: dict[str, Entry], new: dict[str, Entry]) -> None:
 
 def read_model(path: Path) -> ModelFile:
     with blame(file=str(path)):
-        return validate(ModelFile, with_whole_paths(read_toml(path), path.parent.absolute()))
+        document = read_toml(located(path))
+        return validate(ModelFile, with_whole_paths(document, path.parent.absolute()))
 
 
 def gather(case: CaseFile, folder: Path, file: str) -> Recipe:

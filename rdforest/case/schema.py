@@ -123,6 +123,17 @@ def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
 
 
+def _dotted(value: Any) -> Any:
+    """Without quotes, TOML makes initial.N = … a table within the table."""
+    if not isinstance(value, dict):
+        return value
+    flat: dict[str, Any] = {}
+    for key, entry in value.items():
+        inner = _dotted(entry) if isinstance(entry, dict) else {"": entry}
+        flat |= {f"{key}.{rest}".removesuffix("."): each for rest, each in inner.items()}
+    return flat
+
+
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
@@ -271,6 +282,27 @@ class RandomTable(Table):
     seed: Annotated[int, Field(ge=0)] = 0
 
 
+class FitTable(Table):
+    """The keys of `columns`, `scale` and `weights` are the model's names."""
+
+    free: Annotated[dict[str, Pair], Field(min_length=1), BeforeValidator(_dotted)]
+    columns: dict[str, str] = {}
+    time: str = "time"
+    x: str = "x"
+    y: str = "y"
+    times: Numbers | None = None
+    errors: Annotated[Literal["absolute", "log"], BeforeValidator(_lower)] = "absolute"
+    offset: Annotated[Number, Field(ge=0)] = 0.0
+    scale: dict[str, Positive] = {}
+    weights: dict[str, Positive] = {}
+    starts: Annotated[Count, Field(le=1000)] | None = None
+    crs: str | int | None = None
+    missing: Numbers | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+
+
 class ModelParts(Table):
     """What a model file holds, and what one choice of an option may add to it or replace."""
 
@@ -303,3 +335,4 @@ class CaseFile(Table):
     scheme: SchemeTable = Field(default_factory=SchemeTable)
     output: OutputTable = Field(default_factory=OutputTable)
     random: RandomTable = Field(default_factory=RandomTable)
+    fit: FitTable | None = None

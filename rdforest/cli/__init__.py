@@ -18,6 +18,7 @@ from rdforest.cli import (
     new,
     plot,
     run,
+    sweep,
     wave,
 )
 from rdforest.cli.common import reported
@@ -61,6 +62,7 @@ app.command("front")(reported(front.front))
 app.command("critical-size")(reported(critical_size.critical_size))
 app.command("cycle")(reported(cycle.cycle))
 app.command("bifurcate")(reported(bifurcate.bifurcate))
+app.command("sweep")(reported(sweep.sweep))
 
 
 def main() -> None:

@@ -29,7 +29,8 @@ class Simulation:
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         self._problem, names = problem, problem.model.names
-        self.workers = count_workers(threads, problem.grid.size)
+        # An ODE takes many substeps in one call, so fewer cells are worth a thread.
+        self.workers = count_workers(threads, problem.grid.size * (1 if problem.grid.axes else 16))
         self._context = Context(problem, self.workers)
         spare, initial = Spare(problem.grid.shape), problem.initial_values()
         self._state = State(len(names), spare)

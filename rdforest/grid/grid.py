@@ -45,12 +45,14 @@ class Grid:
     """No axes, x, or x and y. A field is always held as (rows, columns), so an ODE's is 1 × 1.
 
     `layers` are fields that formulas read as they do x and y: maps from files, and the MASK.
+    With no axes, there is a cell for each of the `members` of an ensemble.
     """
 
     axes: tuple[Axis, ...] = ()
     units: str = ""
     georeference: Georeference | None = None
     layers: Mapping[str, Array] = field(default_factory=dict, compare=False)
+    members: int = 1
 
     @cached_property
     def mask(self) -> np.ndarray | None:
@@ -78,7 +80,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
-        cells = [axis.cells for axis in self.axes] + [1, 1]
+        cells = [*([axis.cells for axis in self.axes] or [self.members]), 1]
         return cells[1], cells[0]
 
     @property

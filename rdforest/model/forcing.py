@@ -32,9 +32,12 @@ class Steps(NamedTuple):
 
 
 class Forcing:
+    """`reads` has the nodes on which the times of jumps depend."""
+
     def __init__(self, start: float, end: float) -> None:
         self._start, self._end = start, end
         self._steps: dict[str, Steps] = {}
+        self.reads: set[Expr] = set()
 
     def at(self, t: float) -> dict[str, float]:
         return {name: float(steps.at(t)) for name, steps in self._steps.items()}
@@ -90,6 +93,7 @@ class Forcing:
         return rewrite([root], new)[0]
 
     def _switch(self, tree: Expr) -> Expr:
+        self.reads.update(postorder(tree))
         names = {node.name for node in postorder(tree)} & self._steps.keys()
 
         def value(t: Array) -> Array:

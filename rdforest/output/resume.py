@@ -21,7 +21,7 @@ from rdforest.output.files import locked
 from rdforest.output.metadata import FORMAT_VERSION, fingerprints
 from rdforest.version import __version__
 
-_AGAIN = "Give another name with -o, or start again with --overwrite."
+AGAIN = "Give another name with -o, or start again with --overwrite."
 # What may differ, since no record that is already written depends on it.
 _FREE = ("title", "time.end", "output.every", "output.times")
 
@@ -34,11 +34,13 @@ def read_earlier(case: Case, path: Path) -> tuple[Case, Earlier]:
             with netCDF4.Dataset(path.absolute()) as file:
                 file.set_auto_maskandscale(False)
                 attributes = {name: file.getncattr(name) for name in file.ncattrs()}
-                _check_same(case, attributes)
+                if CHECKPOINT not in attributes or attributes["rdforest_format"] > FORMAT_VERSION:
+                    raise InputError("is not a run that this rdforest can resume", AGAIN)
+                check_same(case, attributes, _FREE)
                 earlier = _earlier(case, path, file, attributes)
         except (OSError, RuntimeError) as error:
             raise InputError(
-                f"cannot be read as netCDF: {getattr(error, 'strerror', error)}", _AGAIN
+                f"cannot be read as netCDF: {getattr(error, 'strerror', error)}", AGAIN
             ) from None
         if attributes["rdforest_version"] != __version__:
             made = attributes["rdforest_version"]
@@ -63,19 +65,18 @@ def _earlier(case: Case, path: Path, file: Any, attributes: dict[str, Any]) -> E
     if earlier.memory is None or (
         times and (times[0] != problem.schedule.start or min(np.diff(times), default=1) <= 0)
     ):
-        raise InputError("has been cut or changed since its run wrote it", _AGAIN)
+        raise InputError("has been cut or changed since its run wrote it", AGAIN)
     return earlier
 
 
-def _check_same(case: Case, attributes: dict[str, Any]) -> None:
-    if CHECKPOINT not in attributes or attributes["rdforest_format"] > FORMAT_VERSION:
-        raise InputError("is not a run that this rdforest can resume", _AGAIN)
+def check_same(case: Case, attributes: dict[str, Any], free: tuple[str, ...]) -> None:
+    """Refuse a file whose case differs in any key but the free ones, or in its data."""
     document = tomllib.loads(attributes["case"])
     old, new = (dict(_flattened(each)) for each in (document, tomllib.loads(case.to_toml())))
     changes = [
         f"{key} was {old.get(key, 'not set')} and is {new.get(key, 'not set')}"
         for key in {**old, **new}
-        if key not in _FREE and old.get(key) != new.get(key)
+        if key not in free and not key.startswith("fit.") and old.get(key) != new.get(key)
     ]
     if not changes:
         end = validate(TimeTable, without_dates(document)[0]["time"]).end
@@ -87,7 +88,7 @@ def _check_same(case: Case, attributes: dict[str, Any]) -> None:
         ]
     if changes:
         more = f"; and {len(changes) - 5} more" if len(changes) > 5 else ""
-        raise InputError(f"is from another case: {'; '.join(changes[:5])}{more}", _AGAIN)
+        raise InputError(f"is from another case: {'; '.join(changes[:5])}{more}", AGAIN)
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.errors import InputError, import_extra, suggest
+from rdforest.reading.copies import located
 from rdforest.reading.dates import moment
 from rdforest.reading.numbers import tidy
 from rdforest.reading.text import decode, read_bytes
@@ -42,7 +43,7 @@ def open_raster(
     any_map: bool = False,
 ) -> Raster:
     """With `any_map`, the first will do where the file has several."""
-    band = 1 if any_map else band
+    path, band = located(path), 1 if any_map else band
     try:
         with path.open("rb") as stream:
             start = stream.read(4)

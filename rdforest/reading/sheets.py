@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rdforest.errors import InputError, suggest
+from rdforest.reading.copies import located
 from rdforest.reading.text import decode, folded, read_bytes
 
 MAX_BYTES, MAX_ROWS, MAX_CELLS = 50_000_000, 1_000_000, 10_000_000
@@ -42,7 +43,7 @@ class Number(str):
 
 
 def readings(path: Path, sheet: str | None) -> Iterator[Reading]:
-    raw = read_bytes(path, MAX_BYTES)
+    raw = read_bytes(path := located(path), MAX_BYTES)
     if raw.startswith(b"PK\x03\x04"):
         yield from _sheets(raw, sheet)
     elif raw.startswith(b"\xd0\xcf\x11\xe0"):

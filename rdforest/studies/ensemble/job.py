@@ -1,0 +1,92 @@
+"""What all members of an ensemble share, in a form that can be sent to a worker."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from rdforest.arrays import Array
+from rdforest.case.case import Case, Origin
+from rdforest.case.library import builtin_models
+from rdforest.case.load import load_from
+from rdforest.errors import InputError
+from rdforest.reading.copies import reading_from
+
+# Each time, with each field as (members, rows, columns).
+Records = Iterator[tuple[float, list[Array]]]
+SEED = "random.seed"
+_MOST_BYTES_SENT = 1_000_000_000
+
+
+class Measure(Protocol):
+    """What is kept of a member. `shapes` are those of its results."""
+
+    @property
+    def shapes(self) -> Mapping[str, tuple[int, ...]]: ...
+
+    def take(self, case: Case, records: Records, notes: list[str]) -> dict[str, Array]:
+        """The results, with the members along their first axis."""
+
+
+@dataclass
+class Outcome:
+    """Of some members. One that failed has NaN, and its reason under its index."""
+
+    results: dict[str, Array]
+    failures: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A member is a row of values for the `names`. `example` is one that loads."""
+
+    origin: Origin
+    changes: Mapping[str, Any]
+    names: tuple[str, ...]
+    example: tuple[float, ...]
+    measure: Measure
+    files: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
+
+    def member(self, values: Sequence[float]) -> Case:
+        return load_member(self.origin, self.changes, self.names, values)
+
+    def with_files(self) -> "Job":
+        """With the contents of all that the case reads, for workers that have no such files."""
+        with reading_from({}) as read:
+            self.member(self.example)
+        groups = {
+            name: [
+                Path(name),
+                *(p for e in (".prj", ".PRJ") if (p := Path(name).with_suffix(e)).is_file()),
+            ]
+            for name in read - set(map(str, builtin_models().values()))
+        }
+        if sum(each.stat().st_size for g in groups.values() for each in g) > _MOST_BYTES_SENT:
+            raise InputError(
+                "the case's files are over 1 GB, too much to send to each worker",
+                "Crop or coarsen the rasters in your GIS.",
+            )
+        files = {name: {each.name: each.read_bytes() for each in g} for name, g in groups.items()}
+        return replace(self, files=files)
+
+
+def load_member(
+    origin: Origin, changes: Mapping[str, Any], names: Sequence[str], values: Sequence[float]
+) -> Case:
+    own = {
+        name: int(value) if name == SEED and value % 1 == 0 else float(value)
+        for name, value in zip(names, values, strict=True)
+    }
+    return load_from(origin, {key: v for key, v in changes.items() if key not in own} | own)
+
+
+def first_that_loads(case: Case, names: Sequence[str], rows: Array) -> tuple[Case, list[float]]:
+    """If none does, the fault is not a member's, and is raised."""
+    errors = []
+    for row in rows.tolist():
+        try:
+            return load_member(case._origin, case._changes, names, row), row
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]

@@ -1,0 +1,128 @@
+"""Running a batch of members in this process."""
+
+import pickle
+import tempfile
+import threading
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from rdforest.arrays import Array, Integers
+from rdforest.case.case import Case
+from rdforest.case.checks import check_values
+from rdforest.errors import RdforestError
+from rdforest.reading.copies import reading_from
+from rdforest.runner import Run
+from rdforest.studies.ensemble.cells import Cells, alike_together
+from rdforest.studies.ensemble.job import Job, Outcome, Records
+from rdforest.version import __version__
+
+# A failure spoils all the cells that run with it, so they are run again in this many groups.
+_GROUPS = 16
+# Kernels hold the interpreter's lock, so a worker's threads would gain nothing by overlapping.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Worker:
+    def __init__(self, job: Job, threads: int | None) -> None:
+        self._job, self._threads, self._copies = job, threads, dict[str, Path]()
+        for index, (name, group) in enumerate(job.files.items()):
+            if not index:
+                self._folder = tempfile.TemporaryDirectory(prefix="rdforest-")
+            (folder := Path(self._folder.name, str(index))).mkdir()
+            for file, content in group.items():
+                (folder / file).write_bytes(content)
+            self._copies[name] = folder / next(iter(group))
+        self.example = self._load(np.array(job.example))
+        self.cells = Cells(self.example, job.names)
+
+    def run(self, rows: Array) -> Outcome:
+        outcome = blank(self._job, len(rows))
+        if self.cells.possible:
+            valid = np.array(self._valid(rows, np.arange(len(rows)), outcome), dtype=int)
+            self._together(rows, valid[alike_together(rows[valid])], outcome)
+        else:
+            for index in np.arange(len(rows))[:, None]:
+                self._attempt(self._alone, rows, index, outcome)
+        outcome.notes = list(dict.fromkeys(outcome.notes))
+        return outcome
+
+    def _load(self, row: Array) -> Case:
+        with reading_from(self._copies):
+            return self._job.member(row.tolist())
+
+    def _valid(self, rows: Array, chosen: Integers, outcome: Outcome) -> list[int]:
+        if self._attempt(self._check, rows, chosen, outcome):
+            return list(chosen)
+        return [each for part in _groups(chosen) for each in self._valid(rows, part, outcome)]
+
+    def _together(self, rows: Array, chosen: Integers, outcome: Outcome) -> None:
+        if len(chosen) and not self._attempt(self._as_cells, rows, chosen, outcome):
+            for part in _groups(chosen):
+                self._together(rows, part, outcome)
+
+    def _attempt(
+        self, work: Callable[[Array, list[str]], dict[str, Array]], rows: Array, chosen: Integers,
+        outcome: Outcome,
+    ) -> bool:  # fmt: skip
+        try:
+            for name, values in work(rows[chosen], outcome.notes).items():
+                outcome.results[name][chosen] = values
+        except (RdforestError, MemoryError) as error:
+            if len(chosen) == 1:
+                outcome.failures[int(chosen[0])] = _reason(error)
+            return False
+        return True
+
+    def _check(self, rows: Array, notes: list[str]) -> dict[str, Array]:
+        check_values(self.cells.case(rows)._problem)
+        return {}
+
+    def _as_cells(self, rows: Array, notes: list[str]) -> dict[str, Array]:
+        return self._measured(self.cells.case(rows), notes)
+
+    def _alone(self, rows: Array, notes: list[str]) -> dict[str, Array]:
+        return self._measured(self._load(rows[0]), notes)
+
+    def _measured(self, case: Case, notes: list[str]) -> dict[str, Array]:
+        run, grid = Run(case, self._threads), case._problem.grid
+        shape = (1, *grid.shape) if grid.axes else (grid.size, 1, 1)
+
+        def records() -> Records:
+            for t, fields in run.simulation.records(lambda t: None):
+                whole = (f if f.size == grid.size else np.full(grid.shape, f) for f in fields)
+                yield t, [each.reshape(shape) for each in whole]
+
+        results = self._job.measure.take(case, records(), notes)
+        notes += run.warnings
+        return results
+
+
+def _groups(chosen: Integers) -> list[Integers]:
+    return np.array_split(chosen, min(_GROUPS, len(chosen))) if len(chosen) > 1 else []
+
+
+def _reason(error: Exception) -> str:
+    if not isinstance(error, RdforestError):
+        return "ran out of memory"
+    return f"{error.key}: {error.cause}" if error.key else error.cause
+
+
+def blank(job: Job, count: int) -> Outcome:
+    shapes = job.measure.shapes
+    return Outcome({name: np.full((count, *shape), np.nan) for name, shape in shapes.items()})
+
+
+def work(version: str, packed: bytes, rows: Array) -> Outcome:
+    """The task that another process gets. `packed` is the pickled job."""
+    if version != __version__:
+        raise RuntimeError(f"a worker has rdforest {__version__}, and the client {version}")
+    with _ONE_AT_A_TIME:
+        return _worker(packed).run(rows)
+
+
+@lru_cache(maxsize=2)
+def _worker(packed: bytes) -> Worker:
+    return Worker(pickle.loads(packed), threads=1)

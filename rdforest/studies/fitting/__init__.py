@@ -1,0 +1,1 @@
+"""Estimating inputs from observations."""

@@ -1,0 +1,154 @@
+"""The numbers of a case that a study changes: their names, ranges and present values."""
+
+import math
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rdforest.analysis.ranges import make_range, parse_range
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.case.overrides import key_path
+from rdforest.errors import InputError, suggest
+from rdforest.model.evaluate import evaluate
+from rdforest.model.operations import NOISE
+from rdforest.model.tree import postorder
+
+
+@dataclass(frozen=True)
+class Varied:
+    """A range, with `values` if they were counted or listed."""
+
+    name: str
+    first: float
+    last: float
+    log: bool = False
+    values: tuple[float, ...] = ()
+
+    def at(self, shares: Array) -> Array:
+        """The values at those shares of the range."""
+        if self.log:
+            return np.asarray(self.first * (self.last / self.first) ** shares)
+        return self.first + (self.last - self.first) * shares
+
+
+def short_name(key: str) -> str:
+    return ".".join(key_path(key.strip())).removeprefix("parameters.")
+
+
+def parse_varied(text: str) -> Varied:
+    """NAME=FIRST:LAST, perhaps with :COUNT and :log; or NAME=A,B,C."""
+    name, _, span = text.partition("=")
+    if ":" in span or not span.strip():
+        bare = text.rstrip().removesuffix(":log")
+        return _ranged(*parse_range(bare), log=bare != text.rstrip())
+    return _listed(name, span.replace("−", "-").split(","))
+
+
+def varied_from(vary: Mapping[str, Any]) -> list[Varied]:
+    """A tuple is a range, as on the command line. Any other sequence lists the values."""
+    found = []
+    for name, entry in vary.items():
+        if not isinstance(entry, tuple):
+            found.append(_listed(name, np.ravel(entry).tolist()))
+            continue
+        log = entry[-1:] == ("log",)
+        found.append(_ranged(*make_range(name, _numbers(name, entry[: len(entry) - log])), log=log))
+    return found
+
+
+def _numbers(name: str, entries: Sequence[Any]) -> list[float]:
+    try:
+        numbers = [float(each) for each in entries]
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers or not all(map(math.isfinite, numbers)):
+        remedy = "Give a range such as h=1:4:100, or values such as h=1,2.5,4."
+        raise InputError(f"the values of {name!r} are not numbers", remedy)
+    return numbers
+
+
+def _listed(name: str, entries: Sequence[Any]) -> Varied:
+    values = _numbers(name, entries)
+    if len(set(values)) < len(values):
+        raise InputError(
+            f"{name!r} has a value twice", "List each once, with a point for decimals."
+        )
+    return Varied(short_name(name), min(values), max(values), values=tuple(values))
+
+
+def _ranged(name: str, first: float, last: float, count: int | None, *, log: bool) -> Varied:
+    if log and min(first, last) <= 0:
+        raise InputError(f"the range of {name!r} is not positive", "Leave out 'log', or the 0.")
+    values = (np.geomspace if log else np.linspace)(first, last, count or 0)
+    # So that a value such as 2.3 can be looked up as it is written.
+    neat = tuple(float(f"{each:.15g}") for each in values)
+    return Varied(short_name(name), first, last, log, neat)
+
+
+def check_names(case: Case, names: Iterable[str]) -> list[str]:
+    """Refuse a name given twice. Returns warnings."""
+    names, warnings = list(names), []
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"'{name}' is given twice", "Give it once.")
+        problem, (table, *rest) = case._problem, key_path(name)
+        known = problem.model.parameters.get(rest[0]) if table == "parameters" else None
+        if table == "parameters" and rest[0] in case.species:
+            raise InputError(f"'{name}' is a species", f"For its start, write initial.{name}.")
+        formula = problem.initial.get(rest[0]) if table == "initial" else known and known.formula
+        if formula and formula.variables - set(case.species if table == "initial" else ()):
+            warnings.append(
+                f"{name} varies in this case, and is replaced by a constant. To keep its shape, "
+                "multiply it by a parameter, and change that."
+            )
+    return warnings
+
+
+def present_value(case: Case, name: str) -> float:
+    """The number that the case gives the key."""
+    problem, path = case._problem, key_path(name)
+    value: Any = None
+    if path[0] == "parameters" and len(path) == 2:
+        if path[1] not in problem.model.parameters:
+            remedy = suggest(name, problem.model.parameters, "parameters")
+            raise InputError(f"'{name}' is not a parameter", remedy)
+        formula = problem.model.parameters[path[1]].formula
+        value = None if formula.variables else float(evaluate(formula.tree, {}))
+    elif path[0] == "initial" and len(path) == 2 and path[1] in problem.initial:
+        start = np.asarray(problem.initial_values()[path[1]])
+        noisy = any(node.op in NOISE for node in postorder(problem.initial[path[1]].tree))
+        value = start.item() if start.size == 1 and not noisy else None
+    else:
+        value = tomllib.loads(case.to_toml())
+        for part in path:
+            if not isinstance(value, dict) or part not in value:
+                known = value if isinstance(value, dict) else ()
+                remedy = f"Give it a value there. {suggest(part, known, 'keys')}"
+                raise InputError(f"the case has no '{name}'", remedy)
+            value = value[part]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        remedy = "Give it a plain number; or multiply it by a parameter, and name that."
+        raise InputError(f"'{name}' is not one number in this case", remedy)
+    return float(value)
+
+
+def allowed_range(case: Case, name: str) -> tuple[float, float]:
+    """As far as the model says."""
+    model, (table, *rest) = case._problem.model, key_path(name)
+    if table == "parameters" and rest[0] in model.parameters:
+        low, high = model.parameters[rest[0]].minimum, model.parameters[rest[0]].maximum
+        return -math.inf if low is None else low, math.inf if high is None else high
+    if table in ("initial", "boundary") and rest[0] in model.names and rest[-1] != "influx":
+        return model.species[model.names.index(rest[0])].least, math.inf
+    return -math.inf, math.inf
+
+
+def relative_step(case: Case) -> float:
+    """For differences. Adaptive steps on a grid add noise of about the size of their tolerance."""
+    problem = case._problem
+    tolerance = problem.schedule.tolerance or 1e-9
+    return min(max(tolerance**0.5, 1e-4), 0.02)

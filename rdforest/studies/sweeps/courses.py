@@ -1,0 +1,94 @@
+"""Numbers that sum up a course in time. Each array of courses is (records, members)."""
+
+import numpy as np
+
+from rdforest.arrays import Array
+
+# An oscillation is sustained if its range keeps this share from the third quarter to the fourth.
+_SUSTAINED = 0.9
+_RECORDS_IN_A_PERIOD = 6
+
+
+def peaks(times: Array, w: Array, smooth: bool) -> tuple[Array, Array, bool]:
+    """Heights and times, from a parabola through the highest record; and whether any is narrow."""
+    top, members = w.argmax(axis=0), np.arange(w.shape[1])
+    height, when = w[top, members], times[top]
+    inner = np.flatnonzero((top > 0) & (top < len(times) - 1))
+    if not smooth or not len(inner):
+        return height, when, False
+    near = top[inner] + np.array([[-1], [0], [1]])
+    t, values = times[near], w[near, inner]
+    positive = (values > 0).all(axis=0)
+    with np.errstate(all="ignore"):
+        # Outbreaks rise and fall exponentially.
+        y = np.where(positive, np.log(values), values)
+        left, right = np.diff(y, axis=0) / np.diff(t, axis=0)
+        bend = (right - left) / (t[2] - t[0])
+        shift = np.nan_to_num(-(left + bend * (t[1] - t[0])) / (2 * bend))
+        rise = -bend * shift**2
+    spread = np.ptp(w[:, inner], axis=0) if not positive.all() else 0.0
+    narrow = y[1] - (y[0] + y[2]) / 2 > 0.25 * np.where(positive, 1.0, spread)
+    refined = np.where(positive, values[1] * np.exp(np.minimum(rise, 1)), values[1] + rise)
+    height[inner] = np.where(narrow, values[1], refined)
+    when[inner] = t[1] + shift
+    return height, when, bool(narrow.any())
+
+
+def late(times: Array, share: float = 0.5) -> int:
+    """The first record of the last part of the run."""
+    return int(np.searchsorted(times, times[-1] - share * (times[-1] - times[0])))
+
+
+def periods(times: Array, courses: list[Array], noise: float) -> tuple[Array, bool]:
+    """Of a regular, sustained oscillation in the second half, or NaN; and whether any was too
+    quick for the records. Each member's comes from the first course that shows one."""
+    found, sparse = np.full(courses[0].shape[1], np.nan), False
+    half, quarter = late(times), late(times, 0.25)
+    for w in courses if half < quarter else ():
+        (low, high), (last_low, last_high) = (
+            (part.min(axis=0), part.max(axis=0)) for part in (w[half:quarter], w[quarter:])
+        )
+        swing = last_high - last_low
+        lively = swing > noise * np.maximum(np.abs(last_low), np.abs(last_high))
+        chosen = np.flatnonzero(np.isnan(found) & lively & (swing > _SUSTAINED * (high - low)))
+        if len(chosen):
+            middle = (last_low + last_high)[chosen] / 2
+            period, count = _between_rises(times[half:], w[half:, chosen] - middle)
+            quick = (count > 2) & (count * _RECORDS_IN_A_PERIOD > len(times) - half)
+            found[chosen], sparse = np.where(quick, np.nan, period), sparse or bool(quick.any())
+    return found, sparse
+
+
+def _between_rises(times: Array, w: Array) -> tuple[Array, Array]:
+    """The mean time between rises through 0, if there are three at even times; and their number."""
+    members, records = np.nonzero(((w[:-1] < 0) & (w[1:] >= 0)).T)
+    before, after = w[records, members], w[records + 1, members]
+    rises = times[records] + np.diff(times)[records] * before / (before - after)
+    count, same = np.bincount(members, minlength=w.shape[1]), np.diff(members) == 0
+    gaps, owners = np.diff(rises)[same], members[1:][same]
+    period = np.bincount(owners, gaps, w.shape[1]) / np.maximum(count - 1, 1)
+    uneven = np.bincount(owners, np.abs(gaps / period[owners] - 1) > 0.15, w.shape[1])
+    return np.where((count > 2) & (uneven == 0), period, np.nan), count.astype(np.float64)
+
+
+def extinctions(times: Array, w: Array, level: float | None) -> Array:
+    """When a course fell to the level for good, or NaN. By default that is 1e-6 of its peak."""
+    levels = np.broadcast_to(1e-6 * w.max(axis=0) if level is None else level, w.shape[1])
+    found = np.full(w.shape[1], np.nan)
+    falling = w[-1] <= w[max(len(w) - 2, 0)] * (1 + 1e-9)
+    chosen = np.flatnonzero((np.abs(w[-1]) <= levels) & (falling | (w[-1] <= 0)))
+    w, levels, members = w[:, chosen], levels[chosen], np.arange(len(chosen))
+    above = np.abs(w) > levels
+    last = len(w) - 1 - above[::-1].argmax(axis=0)
+    never, first = ~above.any(axis=0), above.argmax(axis=0)
+    after = np.minimum(last + 1, len(w) - 1)
+    with np.errstate(all="ignore"):
+        high, low = np.abs(w[last, members]), np.abs(w[after, members])
+        share = np.where(low > 0, np.log(high / levels) / np.log(high / low), 1)
+    when = np.where(never, times[0], times[last] + share * (times[after] - times[last]))
+    # A trough that is no longer than an earlier one may end as that did.
+    for member in np.flatnonzero(~never & (above.sum(axis=0) <= last - first) & (w[-1] != 0)):
+        if times[-1] - when[member] < 1.5 * np.diff(times[above[:, member]]).max():
+            when[member] = np.nan
+    found[chosen] = when
+    return found

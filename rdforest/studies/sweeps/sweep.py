@@ -1,0 +1,144 @@
+"""`sweep`: many members of one case, into one file."""
+
+import tempfile
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rdforest.case.case import Case
+from rdforest.case.load import CaseSource, load_case
+from rdforest.case.memory import require_memory
+from rdforest.errors import InputError, RdforestWarning, blame
+from rdforest.output.reading import open_result
+from rdforest.runner import check_output
+from rdforest.studies.ensemble.ensemble import Ensemble, Progress
+from rdforest.studies.ensemble.job import Job, first_that_loads
+from rdforest.studies.inputs import check_names, varied_from
+from rdforest.studies.sweeps.design import Design, make_design
+from rdforest.studies.sweeps.file import SweepFile, create
+from rdforest.studies.sweeps.layout import sweep_layout
+from rdforest.studies.sweeps.summaries import Summaries, choose_summaries
+
+if TYPE_CHECKING:
+    import xarray
+
+_MEMBERS_TRIED = 64
+
+
+class Sweep:
+    """Making one checks it."""
+
+    def __init__(self, case: Case, design: Design, summaries: Summaries) -> None:
+        self.case, self.design, self.summaries = case, design, summaries
+        names = tuple(design.columns)
+        with blame(file=case._problem.file):
+            self._notes = [*design.notes, *check_names(case, names)]
+            _check_axes(names, summaries)
+            tried = np.random.default_rng(0).integers(design.members, size=_MEMBERS_TRIED)
+            ends = [0, design.members - 1]
+            example, row = first_that_loads(case, names, design.rows(np.r_[ends, tried]))
+            self._notes += [each for each in example._warnings if each not in case._warnings]
+            self.layout = sweep_layout(case, design, summaries)
+        self._job = Job(case._origin, case._changes, names, tuple(row), summaries)
+
+    @contextmanager
+    def opened(
+        self, path: Path, overwrite: bool, resume: bool, scheduler: Any, threads: int | None
+    ) -> Iterator[SweepFile]:
+        check_output(self.case, path, overwrite, resume)
+        with Ensemble(self._job, scheduler, threads) as self._ensemble:
+            if not (resume := resume and path.exists()):
+                create(path, self.layout, overwrite)
+            batch = self._ensemble.batch
+            with closing(SweepFile(path, self.layout, self.case, batch, resume)) as file:
+                yield file
+
+    def fill(self, file: SweepFile, progress: Progress = lambda share: None) -> None:
+        file.note(self._notes)
+        members, batch = self.design.members, self._ensemble.batch
+        firsts = range(file.done, members, batch)
+        rows = (self.design.rows(np.arange(i, min(i + batch, members))) for i in firsts)
+        for outcome in self._ensemble.stream(rows, len(firsts)):
+            file.write(outcome, min(batch, members - file.done))
+            progress(file.done / members)
+        file.finish(self.summaries.outputs)
+
+    def warnings(self, file: SweepFile) -> list[str]:
+        for member, reason in file.failures(1):
+            row = self.design.rows(np.array([member]))[0]
+            where = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self._job.names, row, strict=True))
+            failed = f"{file.failed:,} of the {file.members:,} members failed."
+            return [*file.notes, f"{failed} The first, with {where}: {reason}."]
+        return list(file.notes)
+
+
+def _check_axes(names: Sequence[str], summaries: Summaries) -> None:
+    """Members must agree on the axes of what is kept."""
+    timing = ("time.start", "time.end", "time.step", "output.every", "output.times")
+    for name in names:
+        for output in summaries.outputs.values():
+            if ("time" in output.sizes and name in timing) or (
+                "x" in output.sizes and name.startswith("grid.")
+            ):
+                remedy = "Keep only numbers, such as final and peak, or run a sweep for each value."
+                raise InputError(f"changes the axes of '{output.kind}'", remedy, name)
+
+
+def as_names(names: str | Sequence[str]) -> list[str]:
+    entries = [names] if isinstance(names, str) else names
+    return [name.strip() for entry in entries for name in entry.split(",")]
+
+
+def warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, RdforestWarning, stacklevel=3)
+
+
+def sweep(
+    case: CaseSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    method: str = "lhs",
+    replicates: int | None = None,
+    keep: str | Sequence[str] = (),
+    species: str | Sequence[str] = (),
+    levels: Mapping[str, float] | None = None,
+    extinct_below: Mapping[str, float] | None = None,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    threads: int | None = None,
+) -> "xarray.Dataset":
+    """Run a case for many values, and return what is kept of each run.
+
+    In `vary`, a tuple is a range: (first, last, count), or (first, last) for `samples`, perhaps
+    ending in "log". A list or an array gives the values. `scheduler` is the address of a Dask
+    scheduler, or a Client. With `output`, results go to that file as they come.
+    """
+    case = load_case(case, changes)
+    design = make_design(case, varied_from(vary or {}), samples, method, replicates)
+    summaries = choose_summaries(
+        case._problem, as_names(keep), as_names(species), levels or {}, extinct_below or {}
+    )
+    study = Sweep(case, design, summaries)
+    if output is None:
+        if resume:
+            raise InputError("there is no file to resume", "Give it as output.", "resume")
+        require_memory(sum(study.layout.bytes), "the sweep", "Give it an output file.", "output")
+    with tempfile.TemporaryDirectory(prefix="rdforest-") as folder:
+        path = Path(output).expanduser() if output else Path(folder, "sweep.nc")
+        with study.opened(path, overwrite, resume, scheduler, threads) as file:
+            study.fill(file)
+            warn([*case._warnings, *study.warnings(file)])
+        if output:
+            return open_result(path)
+        with open_result(path) as result:
+            return result.load()
