@@ -57,7 +57,10 @@ def main() -> None:
         "`sweep`, default summaries": (sweep, 40_000),
         "`sweep`, final states, one thread": (lambda t: sweep(t, keep="final", threads=1), 40_000),
         "`odeint`, atol = rtol/1000": (lambda tol: loop(tol, tol / 1000), len(CHECKED)),
-        "`odeint`, the pest relative only": (lambda t: loop(t, [t / 10, t / 10, 1e-30]), len(CHECKED)),
+        "`odeint`, the pest relative only": (
+            lambda t: loop(t, [t / 10, t / 10, 1e-30]),
+            len(CHECKED),
+        ),
     }
     chosen = {
         name: next((tol, e) for tol in TOLERANCES if (e := error(solve(tol))) <= TARGET)
@@ -73,7 +76,9 @@ def main() -> None:
     peer = min(value for name, value in each.items() if "odeint" in name)
     print("| solver | tolerance | error | µs per member | speed-up |\n|---|---|---|---|---|")
     for name, (tolerance, reached) in chosen.items():
-        cells = f"{tolerance:.1e} | {reached:.1e} | {1e6 * each[name]:.0f} | {peer / each[name]:.1f}"
+        cells = (
+            f"{tolerance:.1e} | {reached:.1e} | {1e6 * each[name]:.0f} | {peer / each[name]:.1f}"
+        )
         print(f"| {name} | {cells} |")
 
 

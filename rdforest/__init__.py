@@ -23,12 +23,15 @@ if TYPE_CHECKING:
     from rdforest.output.export import export
     from rdforest.plots.figure import animate, plot
     from rdforest.runner import run
+    from rdforest.studies.fitting.fit import fit
+    from rdforest.studies.sensitivities.sensitivity import sensitivity
     from rdforest.studies.sweeps.sweep import sweep
 
 __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
     "__version__", "animate", "bifurcate", "converge", "critical_size", "cycle", "dispersion",
-    "equilibria", "export", "front", "load_case", "plot", "run", "sweep", "wave",
+    "equilibria", "export", "fit", "front", "load_case", "plot", "run", "sensitivity",
+    "sweep", "wave",
 ]  # fmt: skip
 
 _HOMES = {
@@ -46,6 +49,8 @@ _HOMES = {
     "bifurcate": "analysis.bifurcation.bifurcate",
     "export": "output.export",
     "run": "runner",
+    "fit": "studies.fitting.fit",
+    "sensitivity": "studies.sensitivities.sensitivity",
     "sweep": "studies.sweeps.sweep",
 }
 

@@ -1,5 +1,6 @@
 """The two ways a run can fail, and the one way it can warn."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -29,6 +30,12 @@ class SimulationError(RdforestError):
 
 class RdforestWarning(UserWarning):
     """The run goes on, but something in it deserves a look."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """At the line that called the public function."""
+    for message in messages:
+        warnings.warn(message, RdforestWarning, stacklevel=3)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """Running a case: the engine joined to a place for its records."""
 
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -12,7 +11,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.load import CaseSource, load_case
 from rdforest.engine.stability import check_step
-from rdforest.errors import InputError, RdforestWarning, SimulationError
+from rdforest.errors import InputError, SimulationError, warn
 from rdforest.output.files import check_target
 from rdforest.output.memory import MemoryWriter
 from rdforest.output.metadata import Attributes, Log, outcome
@@ -138,21 +137,16 @@ def run(
     a run that the file already holds goes on from its last record.
     """
     case = load_case(case, changes)
-    _warn(case._warnings)
+    warn(case._warnings)
     if output is None:
         if resume:
             raise InputError("there is no file to resume", "Give it as output.", "resume")
         memory = MemoryWriter(case)
         (job := Run(case, threads)).into(memory)
-        _warn(job.warnings)
+        warn(job.warnings)
         return memory.dataset()
     path = Path(output).expanduser()
     job, writer = prepare(case, threads, path, overwrite, resume)
     job.into(writer)
-    _warn(job.warnings)
+    warn(job.warnings)
     return open_result(path)
-
-
-def _warn(messages: list[str]) -> None:
-    for message in messages:
-        warnings.warn(message, RdforestWarning, stacklevel=3)

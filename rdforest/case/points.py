@@ -31,17 +31,21 @@ def read_points(table: PointsTable, grid: Grid) -> tuple[Array, Array]:
     else:
         columns = np.array(table.points).T
     sizes = columns[-1] if isinstance(size, str) else np.full(columns.shape[1], size)
-    places = columns[: len(grid.axes)]
-    if table.crs is not None:
+    return placed(columns[: len(grid.axes)], table.crs, grid), sizes
+
+
+def placed(coordinates: Array, crs: str | int | None, grid: Grid) -> Array:
+    """From (axes, points) in that system or the map's, to (points, axes) in the case's units."""
+    if crs is not None:
         if not grid.georeference:
             raise InputError(
                 "has a 'crs', and the grid has none", "Give grid.crs, or remove this one."
             )
         change = import_extra("pyproj", "geo").Transformer.from_crs(
-            read_crs(table.crs), read_crs(grid.georeference.wkt), always_xy=True
+            read_crs(crs), read_crs(grid.georeference.wkt), always_xy=True
         )
-        places = np.array(change.transform(*(each.tolist() for each in places)))
-    return places.T / (grid.georeference.stretch if grid.georeference else 1.0), sizes
+        coordinates = np.array(change.transform(*(each.tolist() for each in coordinates)))
+    return coordinates.T / (grid.georeference.stretch if grid.georeference else 1.0)
 
 
 def released(

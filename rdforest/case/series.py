@@ -8,6 +8,7 @@ from rdforest.arrays import Array
 from rdforest.case.schedule import Schedule
 from rdforest.case.source_tables import SeriesTable
 from rdforest.errors import InputError
+from rdforest.reading.dates import Calendar
 from rdforest.reading.numbers import without_codes
 from rdforest.reading.table import Table
 
@@ -17,15 +18,8 @@ def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, l
     rows = Table(
         Path(table.series), [table.time, table.column], table.sheet, table.decimal, table.dates
     )
-    calendar, values, warnings = schedule.calendar, rows.numbers(table.column), []
-    values = without_codes(values, table.missing)
-    if not rows.has_dates(table.time):
-        times = rows.numbers(table.time)
-    elif calendar:
-        times = np.array([calendar.time(each) for each in rows.dates(table.time)])
-    else:
-        remedy = "Give the case a date to start from, as in time.start = 2020-05-01."
-        raise InputError(f"its '{table.time}' has dates, and the case has none", remedy)
+    values, warnings = without_codes(rows.numbers(table.column), table.missing), []
+    times = times_in(rows, table.time, schedule.calendar)
     known = np.isfinite(values)
     for row in np.flatnonzero(known & np.isnan(times))[:1].tolist():
         raise rows.error(row, f"'{table.time}' is empty", "Fill it in, or remove the row.")
@@ -44,6 +38,16 @@ def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, l
     order = order[np.r_[True, ~repeats][: len(order)]]
     _check_cover(times[order], table, schedule)
     return times[order], values[order] * table.scale + table.offset, warnings
+
+
+def times_in(rows: Table, column: str, calendar: Calendar | None) -> Array:
+    """On the case's own clock."""
+    if not rows.has_dates(column):
+        return rows.numbers(column)
+    if not calendar:
+        remedy = "Give the case a date to start from, as in time.start = 2020-05-01."
+        raise InputError(f"its '{column}' has dates, and the case has none", remedy)
+    return np.array([calendar.time(each) for each in rows.dates(column)])
 
 
 def _check_cover(times: Array, table: SeriesTable, schedule: Schedule) -> None:

@@ -13,11 +13,13 @@ from rdforest.cli import (
     dispersion,
     equilibria,
     export,
+    fit,
     front,
     listing,
     new,
     plot,
     run,
+    sensitivity,
     sweep,
     wave,
 )
@@ -63,6 +65,8 @@ app.command("critical-size")(reported(critical_size.critical_size))
 app.command("cycle")(reported(cycle.cycle))
 app.command("bifurcate")(reported(bifurcate.bifurcate))
 app.command("sweep")(reported(sweep.sweep))
+app.command("sensitivity")(reported(sensitivity.sensitivity))
+app.command("fit")(reported(fit.fit))
 
 
 def main() -> None:

@@ -7,14 +7,15 @@ from contextlib import AbstractContextManager, contextmanager
 
 
 @contextmanager
-def waiting(message: str) -> Iterator[None]:
+def waiting(message: str) -> Iterator[Callable[[str], None]]:
+    """Gives a function that changes the message."""
     if not sys.stderr.isatty():
-        yield
+        yield lambda message: None
         return
     from rich.console import Console
 
-    with Console(stderr=True).status(message):
-        yield
+    with Console(stderr=True).status(message) as status:
+        yield status.update
 
 
 def time_bar(start: float, end: float) -> AbstractContextManager[Callable[[float], None]]:

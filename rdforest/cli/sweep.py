@@ -70,10 +70,10 @@ def sweep(
     from rdforest.case.overrides import parse_settings
     from rdforest.output.files import free_name
     from rdforest.output.reading import open_result
-    from rdforest.studies.inputs import parse_varied
+    from rdforest.studies.inputs import as_names, parse_varied
     from rdforest.studies.sweeps.design import make_design
     from rdforest.studies.sweeps.summaries import choose_summaries
-    from rdforest.studies.sweeps.sweep import Sweep, as_names
+    from rdforest.studies.sweeps.sweep import Sweep
 
     loaded = load(case, settings)
     design = make_design(loaded, list(map(parse_varied, vary or [])), samples, method, replicates)

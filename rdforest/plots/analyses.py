@@ -7,9 +7,12 @@ from matplotlib.figure import Figure
 
 from rdforest.errors import InputError
 from rdforest.plots.bifurcations import bifurcation_figure, cycle_figure
+from rdforest.plots.fits import fit_figure
 from rdforest.plots.fronts import front_figure, wave_figure
 from rdforest.plots.growth import dispersion_figure, size_figure
 from rdforest.plots.phase import equilibria_figure
+from rdforest.plots.sensitivities import sensitivity_figure
+from rdforest.plots.sweeps import sweep_figure
 from rdforest.plots.view import Choices, literal
 
 _FIGURES: dict[str, Callable[[xarray.Dataset], Figure]] = {
@@ -20,6 +23,9 @@ _FIGURES: dict[str, Callable[[xarray.Dataset], Figure]] = {
     "front": front_figure,
     "cycle": cycle_figure,
     "bifurcate": bifurcation_figure,
+    "sweep": sweep_figure,
+    "sensitivity": sensitivity_figure,
+    "fit": fit_figure,
 }
 
 

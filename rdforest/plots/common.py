@@ -38,3 +38,11 @@ def panels(count: int, width: float = 4.4, height: float = 3.4) -> tuple[Figure,
     rows = -(-count // columns)
     figure = Figure((max(width * columns, 6.5), 0.6 + height * rows), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def label_of(values: xarray.DataArray) -> str:
+    """A coordinate by its own name, which is short, and anything else by its meaning."""
+    name = (
+        values.name if values.name in values.coords else values.attrs.get("long_name", values.name)
+    )
+    return literal(f"{name} ({units})" if (units := values.attrs.get("units")) else name)

@@ -44,22 +44,42 @@ def open_raster(
 ) -> Raster:
     """With `any_map`, the first will do where the file has several."""
     path, band = located(path), 1 if any_map else band
-    try:
-        with path.open("rb") as stream:
-            start = stream.read(4)
-    except (OSError, ValueError) as error:
-        cause = f"cannot be read: {getattr(error, 'strerror', error)}"
-        raise InputError(
-            cause, "Check the path, which starts from the case file's folder."
-        ) from None
-    if start.startswith((b"CDF", b"\x89HDF")):
+    kind = kind_of(path, "Check the path, which starts from the case file's folder.")
+    if kind == "netCDF":
         return _netcdf(path, band, variable, time, any_map)
     if variable is not None or time is not None:
         raise InputError("is not netCDF, so it has no variables or times", "Choose a 'band'.")
-    if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+    if kind == "TIFF":
         return _geotiff(path, band)
     _pick(1, band)
     return _esri_ascii(path)
+
+
+def kind_of(path: Path, remedy: str = "Check the path.") -> str:
+    """ "netCDF", "TIFF", "ESRI" or "", from the first bytes."""
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(16)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}", remedy) from None
+    if start.startswith((b"CDF", b"\x89HDF")):
+        return "netCDF"
+    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        return "TIFF"
+    return "ESRI" if b"ncols" in start.lower() else ""
+
+
+def is_map(path: Path, variable: str) -> bool:
+    """Whether the file is a raster, or has such a variable along an x axis, and is no table."""
+    if (kind := kind_of(path)) != "netCDF":
+        return bool(kind)
+    import xarray
+
+    try:
+        with xarray.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False) as file:
+            return bool(_variable(file, variable, False))
+    except (InputError, OSError, ValueError):
+        return False
 
 
 def _pick(count: int, band: int | None) -> int:

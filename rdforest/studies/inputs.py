@@ -35,6 +35,11 @@ class Varied:
         return self.first + (self.last - self.first) * shares
 
 
+def as_names(names: str | Sequence[str]) -> list[str]:
+    entries = [names] if isinstance(names, str) else names
+    return [name.strip() for entry in entries for name in entry.split(",")]
+
+
 def short_name(key: str) -> str:
     return ".".join(key_path(key.strip())).removeprefix("parameters.")
 

@@ -78,10 +78,19 @@ def _node(problem: Problem, name: str) -> Expr | None:
 
 
 def alike_together(rows: Array) -> Integers:
-    """An order that puts like members in one block, which takes the steps that its worst needs."""
+    """An order that puts like members in one block, which takes the steps that its worst needs.
+
+    The blocks are then shuffled, so that each thread gets its share of the hard ones.
+    """
+    order, whole = _halved(rows), len(rows) - len(rows) % BLOCK
+    np.random.default_rng(0).shuffle(order[:whole].reshape(-1, BLOCK))
+    return order
+
+
+def _halved(rows: Array) -> Integers:
     if len(rows) <= BLOCK:
         return np.arange(len(rows))
     kinds = [len(np.unique(column)) for column in rows.T]
     half = BLOCK * -(-len(rows) // (2 * BLOCK))
     order = np.argsort(rows[:, int(np.argmax(kinds))], kind="stable")
-    return np.concatenate([part[alike_together(rows[part])] for part in np.split(order, [half])])
+    return np.concatenate([part[_halved(rows[part])] for part in np.split(order, [half])])

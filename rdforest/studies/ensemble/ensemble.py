@@ -20,8 +20,8 @@ Progress = Callable[[float], None]
 # Processes take about a second to start, so less work than this stays in this one.
 _SECONDS_WORTH_PROCESSES = 5.0
 _BYTES_OF_A_PROCESS = 300_000_000
-_BYTES_OF_A_BATCH = 64_000_000
-_MOST_CELLS = 4096
+_BYTES_OF_A_BATCH = 200_000_000
+_MOST_CELLS = 8192
 
 
 class Ensemble:

@@ -11,8 +11,9 @@ _RECORDS_IN_A_PERIOD = 6
 
 def peaks(times: Array, w: Array, smooth: bool) -> tuple[Array, Array, bool]:
     """Heights and times, from a parabola through the highest record; and whether any is narrow."""
-    top, members = w.argmax(axis=0), np.arange(w.shape[1])
-    height, when = w[top, members], times[top]
+    height = w.max(axis=0)
+    top = len(w) - 1 - _last((w == height)[::-1]).clip(0)
+    when = times[top]
     inner = np.flatnonzero((top > 0) & (top < len(times) - 1))
     if not smooth or not len(inner):
         return height, when, False
@@ -26,12 +27,18 @@ def peaks(times: Array, w: Array, smooth: bool) -> tuple[Array, Array, bool]:
         bend = (right - left) / (t[2] - t[0])
         shift = np.nan_to_num(-(left + bend * (t[1] - t[0])) / (2 * bend))
         rise = -bend * shift**2
-    spread = np.ptp(w[:, inner], axis=0) if not positive.all() else 0.0
+    spread = (height - w.min(axis=0))[inner] if not positive.all() else 0.0
     narrow = y[1] - (y[0] + y[2]) / 2 > 0.25 * np.where(positive, 1.0, spread)
     refined = np.where(positive, values[1] * np.exp(np.minimum(rise, 1)), values[1] + rise)
     height[inner] = np.where(narrow, values[1], refined)
     when[inner] = t[1] + shift
     return height, when, bool(narrow.any())
+
+
+def _last(true: np.ndarray) -> np.ndarray:
+    """The last record that is true, or −1. NumPy's argmax would copy the array to turn it."""
+    numbers = np.arange(1, len(true) + 1, dtype=np.min_scalar_type(len(true)))
+    return np.asarray((true * numbers[:, None]).max(axis=0), dtype=np.int64) - 1
 
 
 def late(times: Array, share: float = 0.5) -> int:
@@ -73,22 +80,21 @@ def _between_rises(times: Array, w: Array) -> tuple[Array, Array]:
 
 def extinctions(times: Array, w: Array, level: float | None) -> Array:
     """When a course fell to the level for good, or NaN. By default that is 1e-6 of its peak."""
-    levels = np.broadcast_to(1e-6 * w.max(axis=0) if level is None else level, w.shape[1])
-    found = np.full(w.shape[1], np.nan)
-    falling = w[-1] <= w[max(len(w) - 2, 0)] * (1 + 1e-9)
-    chosen = np.flatnonzero((np.abs(w[-1]) <= levels) & (falling | (w[-1] <= 0)))
-    w, levels, members = w[:, chosen], levels[chosen], np.arange(len(chosen))
-    above = np.abs(w) > levels
-    last = len(w) - 1 - above[::-1].argmax(axis=0)
-    never, first = ~above.any(axis=0), above.argmax(axis=0)
+    if level is not None and not (w[-1] <= level).any():
+        return np.full(w.shape[1], np.nan)
+    levels, members = 1e-6 * w.max(axis=0) if level is None else level, np.arange(w.shape[1])
+    above = w > levels
+    last = _last(above)
     after = np.minimum(last + 1, len(w) - 1)
     with np.errstate(all="ignore"):
-        high, low = np.abs(w[last, members]), np.abs(w[after, members])
+        high, low = w[last, members], w[after, members]
         share = np.where(low > 0, np.log(high / levels) / np.log(high / low), 1)
-    when = np.where(never, times[0], times[last] + share * (times[after] - times[last]))
-    # A trough that is no longer than an earlier one may end as that did.
-    for member in np.flatnonzero(~never & (above.sum(axis=0) <= last - first) & (w[-1] != 0)):
-        if times[-1] - when[member] < 1.5 * np.diff(times[above[:, member]]).max():
+        when = np.where(last < 0, times[0], times[last] + share * (times[after] - times[last]))
+    falling = w[-1] <= np.maximum(w[max(len(w) - 2, 0)] * (1 + 1e-9), 0)
+    when[above[-1] | ~falling] = np.nan
+    # A trough that is little longer than an earlier one may end as that did.
+    returned = (above[1:] > above[:-1]).any(axis=0)
+    for member in np.flatnonzero(returned & ~np.isnan(when) & (w[-1] != 0)):
+        if times[-1] - when[member] < 1.5 * np.diff(times[above[:, member]]).max(initial=0):
             when[member] = np.nan
-    found[chosen] = when
-    return found
+    return np.asarray(when)

@@ -11,10 +11,9 @@ import numpy as np
 from rdforest.arrays import Array
 from rdforest.case.case import Case, Problem
 from rdforest.errors import InputError, suggest
-from rdforest.grid.grid import Grid
-from rdforest.output.memory import MemoryWriter
 from rdforest.studies.ensemble.job import Records
 from rdforest.studies.sweeps import courses
+from rdforest.studies.sweeps.history import History, Room
 
 # For each kind: its variables, with {} for a field's name, as (name, meaning, unit, dimensions).
 KINDS = {
@@ -62,6 +61,7 @@ class Summaries:
     levels: Mapping[str, float]
     extinct_below: Mapping[str, float]
     leader: str | None
+    room: Room
 
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -69,7 +69,7 @@ class Summaries:
 
     def take(self, case: Case, records: Records, notes: list[str]) -> dict[str, Array]:
         problem, wanted = case._problem, {(o.kind, o.field) for o in self.outputs.values()}
-        history = _History(case, records, wanted)
+        history = History(case, records, wanted, self.room)
         found: dict[str, Array] = {}
         for kind, field in sorted(wanted):
             names = [name.format(field) for name, *_ in KINDS[kind]]
@@ -77,7 +77,7 @@ class Summaries:
         return {name: found[name].reshape(-1, *shape) for name, shape in self.shapes.items()}
 
     def _of(
-        self, kind: str, field: str, history: "_History", problem: Problem, notes: list[str]
+        self, kind: str, field: str, history: History, problem: Problem, notes: list[str]
     ) -> Sequence[Array]:
         times, w = history.times, history.means.get(field, np.empty(0))
         match kind:
@@ -114,7 +114,7 @@ class Summaries:
         full[:count] = kept[:count]
         return [full.swapaxes(0, 1)]
 
-    def _speed(self, history: "_History", notes: list[str]) -> list[Array]:
+    def _speed(self, history: History, notes: list[str]) -> list[Array]:
         from rdforest.analysis.fronts.front import front
 
         try:
@@ -126,41 +126,6 @@ class Summaries:
         cautions = json.loads(found.attrs["notes"])
         notes += [each for each in cautions if not each.startswith("Records after")]
         return [found["speed"].values, found["uncertainty"].values]
-
-
-class _History:
-    """The records, reduced as they come to what the wanted summaries need."""
-
-    def __init__(self, case: Case, records: Records, wanted: set[tuple[str, str]]) -> None:
-        problem, grid = case._problem, case._problem.grid
-        mapped = {field for kind, field in wanted if kind in (*_NEED_A_LEVEL, "maps")}
-        self.whole: dict[str, list[Array]] = {
-            f: [] for k, f in wanted if k == "fields" and grid.axes
-        }
-        self.last, self.highest = dict[str, Array](), dict[str, Array]()
-        if fronts := ("speed", "") in wanted:
-            self.writer = MemoryWriter(case)
-        times: list[float] = []
-        means = np.empty((len(problem.written), len(problem.schedule.times), grid.members))
-        for t, fields in records:
-            for name, field, course in zip(problem.written, fields, means, strict=True):
-                course[len(times)] = grid.habitat(field[0]).mean() if grid.axes else field[:, 0, 0]
-                if name in mapped:
-                    self.last[name] = last = _masked(field, grid)
-                    self.highest[name] = np.maximum(self.highest.get(name, last), last)
-                if name in self.whole:
-                    self.whole[name].append(_masked(field, grid))
-            if fronts:
-                shapes = map(problem.shape_of, problem.written)
-                cut = [f[0, :r, :c] for f, (r, c) in zip(fields, shapes, strict=True)]
-                self.writer.write(t, cut, [], [])
-            times.append(t)
-        self.times = np.array(times)
-        self.means = dict(zip(problem.written, means[:, : len(times)], strict=True))
-
-
-def _masked(field: Array, grid: Grid) -> Array:
-    return field.copy() if grid.mask is None else np.where(grid.mask, field, np.nan)
 
 
 def choose_summaries(
@@ -190,12 +155,15 @@ def choose_summaries(
             raise InputError(f"'{kind}' needs a level", remedy)
         fields = list(levels if kind in _NEED_A_LEVEL else species or problem.written)
         if kind == "extinction" and not species:
-            fields = list(dict.fromkeys([*problem.model.names, *extinct_below]))
+            densities = [each.name for each in problem.model.species if each.nonnegative]
+            fields = list(dict.fromkeys([*densities, *extinct_below]))
         for name, output in _outputs(problem, kind, fields):
             if outputs.setdefault(name, output) != output:
                 raise InputError(f"two results would be called '{name}'", "Rename the species.")
     leaders = list(levels) or (species if len(species) == 1 else [])
-    return Summaries(outputs, dict(levels), dict(extinct_below), leaders[0] if leaders else None)
+    return Summaries(
+        outputs, dict(levels), dict(extinct_below), leaders[0] if leaders else None, Room()
+    )
 
 
 def _outputs(problem: Problem, kind: str, fields: list[str]) -> Iterator[tuple[str, Output]]:

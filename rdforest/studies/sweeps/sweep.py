@@ -1,7 +1,6 @@
 """`sweep`: many members of one case, into one file."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from os import PathLike
@@ -13,12 +12,12 @@ import numpy as np
 from rdforest.case.case import Case
 from rdforest.case.load import CaseSource, load_case
 from rdforest.case.memory import require_memory
-from rdforest.errors import InputError, RdforestWarning, blame
+from rdforest.errors import InputError, blame, warn
 from rdforest.output.reading import open_result
 from rdforest.runner import check_output
 from rdforest.studies.ensemble.ensemble import Ensemble, Progress
 from rdforest.studies.ensemble.job import Job, first_that_loads
-from rdforest.studies.inputs import check_names, varied_from
+from rdforest.studies.inputs import as_names, check_names, varied_from
 from rdforest.studies.sweeps.design import Design, make_design
 from rdforest.studies.sweeps.file import SweepFile, create
 from rdforest.studies.sweeps.layout import sweep_layout
@@ -87,16 +86,6 @@ def _check_axes(names: Sequence[str], summaries: Summaries) -> None:
             ):
                 remedy = "Keep only numbers, such as final and peak, or run a sweep for each value."
                 raise InputError(f"changes the axes of '{output.kind}'", remedy, name)
-
-
-def as_names(names: str | Sequence[str]) -> list[str]:
-    entries = [names] if isinstance(names, str) else names
-    return [name.strip() for entry in entries for name in entry.split(",")]
-
-
-def warn(messages: Sequence[str]) -> None:
-    for message in messages:
-        warnings.warn(message, RdforestWarning, stacklevel=3)
 
 
 def sweep(

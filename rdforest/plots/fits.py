@@ -1,0 +1,94 @@
+"""The figure of a fit: model and data, residuals, and profiles."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.colors import CenteredNorm, Normalize
+from matplotlib.figure import Figure
+
+from rdforest.plots.common import BLUE, RED, label_of
+from rdforest.plots.view import literal
+
+_MOST_POINTS, _MOST_COLUMNS, _PROFILES_ACROSS = 20_000, 6, 6
+
+
+def fit_figure(result: xarray.Dataset) -> Figure:
+    count = min(result.sizes["column"], _MOST_COLUMNS)
+    traced = np.flatnonzero(result["profile_value"].notnull().any("node"))
+    rows = -(-len(traced) // _PROFILES_ACROSS)
+    figure = Figure((11, 0.6 + 2.9 * count + 2.1 * rows), layout="constrained")
+    frame = figure.add_gridspec(count + rows, 1, height_ratios=[2.9] * count + [2.1] * rows)
+    for k in range(count):
+        chosen = np.flatnonzero(result["observed_column"].values == k)
+        if len(chosen) > _MOST_POINTS:
+            chosen = np.sort(np.random.default_rng(0).choice(chosen, _MOST_POINTS, replace=False))
+        pair = frame[k].subgridspec(1, 2, width_ratios=[3, 2])
+        main, side = (figure.add_subplot(pair[each]) for each in (0, 1))
+        _column(main, side, result.isel(column=k, observation=chosen))
+    for row in range(rows):
+        indices = traced[row * _PROFILES_ACROSS :][:_PROFILES_ACROSS]
+        across = min(max(len(traced), 3), _PROFILES_ACROSS)
+        cells = frame[count + row].subgridspec(1, across)
+        for place, k in enumerate(indices):
+            _profile(figure.add_subplot(cells[place]), result.isel(parameter=k), first=not place)
+    return figure
+
+
+def _column(main: Any, side: Any, one: xarray.Dataset) -> None:
+    units, logs = one.attrs["time_units"], one.attrs["errors"] == "log"
+    clock = literal(f"time ({units})" if units else "time")
+    name = literal(str(one["label"].values) or str(one["column"].values))
+    times, observed, predicted = (one[k].values for k in ("observed_time", "observed", "predicted"))
+    meaning = "log(observed/fitted)" if logs else "observed − fitted"
+    axes = [one[k] for k in ("observed_x", "observed_y") if k in one and np.isfinite(one[k]).any()]
+    shades = {
+        "c": times,
+        "norm": Normalize(times.min(), times.max()),
+        "s": 14 if len(times) < 500 else 4,
+    }
+    if not axes:
+        curve = (one["time"], one["course"]) if "course" in one else (times, predicted)
+        main.plot(*curve, color=BLUE, label="fitted")
+        main.plot(times, observed, "o", color="0.15", markersize=4, label="observed")
+        main.legend(fontsize="small")
+        main.set(xlabel=clock, ylabel=name)
+        side.plot(times, one["residual"], "o", color="0.15", markersize=4)
+        side.set(xlabel=clock, ylabel=meaning)
+    elif len(axes) == 1:
+        x = axes[0].values
+        dots = main.scatter(x, observed, **shades)
+        for t in np.unique(times)[:: 1 + len(np.unique(times)) // 40]:
+            main.plot(x[times == t], predicted[times == t], color=dots.to_rgba(t), linewidth=1)
+        main.figure.colorbar(dots, ax=main, label=clock)
+        main.set(xlabel=_axis_label(axes[0]), ylabel=name)
+        side.scatter(x, one["residual"], **shades)
+        side.set(xlabel=_axis_label(axes[0]), ylabel=meaning)
+    else:
+        main.figure.colorbar(main.scatter(predicted, observed, **shades), ax=main, label=clock)
+        main.plot(*[[observed.min(), observed.max()]] * 2, color="0.4", linewidth=1)
+        main.set(xlabel="fitted", ylabel=name)
+        places, group = np.unique(np.array(axes), axis=1, return_inverse=True)
+        means = np.bincount(group.ravel(), one["residual"]) / np.bincount(group.ravel())
+        size = np.clip(12_000 / len(means), 2, 50)
+        dots = side.scatter(*places, c=means, s=size, cmap="RdBu_r", norm=CenteredNorm())
+        side.figure.colorbar(dots, ax=side, label=f"mean {meaning}")
+        side.set(xlabel=_axis_label(axes[0]), ylabel=_axis_label(axes[1]), facecolor="0.85")
+    if logs and observed.min() > 0:
+        main.set(yscale="log", xscale="log" if len(axes) == 2 else "linear")
+        main.set_ylim(max(main.get_ylim()[0], observed.min() / 100), None)
+    if len(axes) < 2:
+        side.axhline(0, color="0.4", linewidth=1)
+
+
+def _axis_label(axis: xarray.DataArray) -> str:
+    return label_of(axis.rename(str(axis.name)[-1]))
+
+
+def _profile(axes: Any, one: xarray.Dataset, first: bool) -> None:
+    goal, colour = float(one["critical_distance"]), BLUE if one["determined"] else RED
+    axes.plot(one["profile_value"], one["profile_distance"].clip(0, 9), ".-", color=colour)
+    axes.axhline(goal, color="0.4", linewidth=1, linestyle="--")
+    axes.set(xlabel=literal(one["parameter"].values), ylim=(-0.1, 1.5 * goal))
+    axes.set_ylabel("misfit, in standard errors" if first else "", fontsize="small")
+    axes.locator_params(axis="x", nbins=3)

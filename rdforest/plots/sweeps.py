@@ -1,0 +1,149 @@
+"""The figure of a sweep: a panel for each summary, of a kind that suits the design."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.figure import Figure
+
+from rdforest.errors import InputError
+from rdforest.output.reading import as_modelled
+from rdforest.plots.common import BLUE, label_of, panels
+from rdforest.plots.view import literal
+
+_MOST_PANELS, _MOST_POINTS, _MOST_LINES, _MOST_MAPS = 15, 20_000, 30, 6
+Painter = Callable[[Any], None]
+
+
+def sweep_figure(result: xarray.Dataset) -> Figure:
+    result = as_modelled(result)
+    varied = [name for name in result.attrs["varied"].split() if name != "replicate"]
+    names = [
+        *(str(n) for n in result if "_probability_" in str(n)),
+        *result.attrs["summaries"].split(),
+    ]
+    painters = [each for name in names for each in _painters(result, name, varied)]
+    if not painters:
+        raise InputError("has no results to draw", "Resume the sweep, or mend its members.")
+    figure, frames = panels(min(len(painters), _MOST_PANELS), height=3.1)
+    for paint, axes in zip(painters, frames, strict=False):
+        paint(axes)
+    return figure
+
+
+def _painters(result: xarray.Dataset, name: str, varied: list[str]) -> Iterator[Painter]:
+    values, replicated = result[name], "replicate" in result[name].dims
+    if replicated and f"{name}_mean" not in result:
+        return
+    spread = result[f"{name}_quantiles"] if replicated else None
+    members, values = values, result[f"{name}_mean"] if replicated else values
+    if "x" in values.dims and "time" in values.dims:
+        values, spread = values.isel(time=-1), None
+    along = [str(each) for each in values.dims if each in ("time", "y", "x")]
+    design = [str(each) for each in values.dims if each not in along]
+    if len(along) == 2:
+        for place in _some(values, design, _MOST_MAPS):
+            yield partial(_image, values.isel(place), _where(values.isel(place), varied))
+    elif along:
+        yield partial(_curves, values, spread, design, varied)
+    elif not np.isfinite(members.values).any() or ("extinction_p" in name and not values.any()):
+        return
+    elif not design:
+        if replicated:
+            yield partial(_histogram, members)
+    elif design == varied and len(design) == 1:
+        yield partial(
+            _curves,
+            values.sortby(design),
+            None if spread is None else spread.sortby(design),
+            [],
+            [],
+        )
+    elif design == varied and len(design) == 2:
+        yield partial(_image, values.sortby(design).T, "")
+    else:
+        yield partial(_scatter, values, varied)
+
+
+def _some(values: xarray.DataArray, design: list[str], most: int) -> list[dict[str, int]]:
+    shape = [values.sizes[each] for each in design]
+    count = int(np.prod(shape))
+    flat = np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
+    return [dict(zip(design, map(int, np.unravel_index(k, shape)), strict=True)) for k in flat]
+
+
+def _where(member: xarray.DataArray, varied: list[str]) -> str:
+    return literal(", ".join(f"{name} = {float(member[name]):.4g}" for name in varied))
+
+
+def _curves(
+    values: xarray.DataArray, spread: xarray.DataArray | None, design: list[str],
+    varied: list[str], axes: Any,
+) -> None:  # fmt: skip
+    from matplotlib import colormaps
+
+    axis, places = values[values.dims[-1]], _some(values, design, _MOST_LINES)
+    for k, place in enumerate(places):
+        colour = colormaps["viridis"](0.9 * k / (len(places) - 1)) if len(places) > 1 else BLUE
+        shown = len(places) <= 6 or k in (0, len(places) - 1)
+        label = _where(values.isel(place), varied) if shown else ""
+        axes.plot(axis, values.isel(place), ".-"[axis.size > 40 :], color=colour, label=label)
+        for low, high in ((0, -1), (1, -2)) if spread is not None and len(places) <= 6 else ():
+            assert spread is not None
+            band = (spread.isel({**place, "quantile": each}) for each in (low, high))
+            axes.fill_between(axis, *band, color=colour, alpha=0.18, linewidth=0)
+    axes.set(xlabel=label_of(axis), xscale=axis.attrs.get("scale", "linear"))
+    axes.set_title(label_of(values), fontsize="medium")
+    if varied:
+        axes.legend(fontsize="x-small")
+
+
+def _image(values: xarray.DataArray, title: str, axes: Any) -> None:
+    values = values[tuple(slice(None, None, 1 + size // 1024) for size in values.shape)]
+    y, x = (values[each] for each in values.dims)
+    chance = "probability" in str(values.name) or str(values.name).startswith("outbreak")
+    colours = {"cmap": "OrRd", "vmin": 0, "vmax": 1} if chance else {}
+    mesh = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **colours)
+    axes.figure.colorbar(mesh, ax=axes)
+    axes.set(xlabel=label_of(x), ylabel=label_of(y), facecolor="0.82")
+    for axis, set_scale, set_limits in (
+        (x, axes.set_xscale, axes.set_xlim),
+        (y, axes.set_yscale, axes.set_ylim),
+    ):
+        if axis.attrs.get("scale"):
+            set_limits(float(axis[0]), float(axis[-1]))
+            set_scale("log")
+    if values.dims == ("y", "x") and np.ptp(x.values) / 6 < np.ptp(y.values) < 4 * np.ptp(x.values):
+        axes.set_aspect("equal")
+    axes.set_title("\n".join(filter(None, (label_of(values), title))), fontsize="medium")
+
+
+def _histogram(values: xarray.DataArray, axes: Any) -> None:
+    known = values.values[np.isfinite(values.values)]
+    alike = np.ptp(known) <= 1e-9 * np.abs(known).max()
+    axes.hist(known[:1].repeat(len(known)) if alike else known, 1 if alike else 25, color=BLUE)
+    axes.set(xlabel=label_of(values), ylabel="replicates")
+
+
+def _scatter(values: xarray.DataArray, varied: list[str], axes: Any) -> None:
+    """Against the input that it follows most closely, and coloured by the next."""
+    step = 1 + values.size // _MOST_POINTS
+    heights = values.values.ravel()[::step]
+    known = np.isfinite(heights)
+    inputs = {
+        name: values[name].broadcast_like(values).values.ravel()[::step][known] for name in varied
+    }
+
+    def influence(name: str) -> float:
+        parts = np.array_split(heights[known][np.argsort(inputs[name])], min(8, known.sum()))
+        return float(np.std([each.mean() for each in parts]))
+
+    first, *others = sorted(varied, key=influence, reverse=True) if known.any() else varied
+    colour = inputs[others[0]] if others else BLUE
+    dots = axes.scatter(inputs[first], heights[known], s=7, c=colour, rasterized=True)
+    if others:
+        axes.figure.colorbar(dots, ax=axes, label=literal(others[0]))
+    axes.set(xlabel=label_of(values[first]), xscale=values[first].attrs.get("scale", "linear"))
+    axes.set_title(label_of(values), fontsize="medium")

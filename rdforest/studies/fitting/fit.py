@@ -1,0 +1,158 @@
+"""`fit`: the search, its uncertainty, and the result as labelled data."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rdforest.analysis.results import labelled, padded, provenance
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.case.load import CaseSource, load_case
+from rdforest.errors import blame, warn
+from rdforest.runner import Run
+from rdforest.studies.ensemble.ensemble import Ensemble
+from rdforest.studies.ensemble.job import Job
+from rdforest.studies.fitting.misfit import Misfit, Optimum
+from rdforest.studies.fitting.observer import Observer
+from rdforest.studies.fitting.setup import SCALE, Setup, set_up
+from rdforest.studies.fitting.starts import optima
+from rdforest.studies.fitting.uncertainty import BetterOptimum, Linearised, Profile, profile
+from rdforest.studies.fitting.verdict import cautions, doubts
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_RESTARTS = 6
+
+
+def fit(
+    case: CaseSource,
+    data: str | PathLike[str],
+    changes: Mapping[str, Any] | None = None,
+    *,
+    profiles: bool = True,
+    scheduler: Any = None,
+    threads: int | None = None,
+) -> "xarray.Dataset":
+    """Fit the values that the case's [fit] table frees to the observations in a file.
+
+    The result has each one's `value`, `standard_error` and 95% `interval`, and whether it is
+    `determined`. Its attribute `case` is the fitted case. Without `profiles`, intervals come from
+    the standard errors, which is quicker and rougher.
+    """
+    case = load_case(case, changes)
+    found = find_fit(case, Path(data).expanduser(), profiles, scheduler, threads)
+    warn([*case._warnings, *json.loads(found.attrs["notes"])])
+    return found
+
+
+def find_fit(
+    case: Case, path: Path, profiles: bool, scheduler: Any, threads: int | None,
+    progress: Callable[[str], None] = lambda phrase: None,
+) -> "xarray.Dataset":  # fmt: skip
+    with blame(file=case._problem.file):
+        setup = set_up(case, path)
+        pairs = zip(setup.names, setup.guess.tolist(), strict=True)
+        modelled = {name: value for name, value in pairs if not name.startswith(SCALE)}
+        observer = Observer(setup.data, list(setup.columns), case._problem)
+        changes = setup.observed._changes
+        job = Job(case._origin, changes, tuple(modelled), tuple(modelled.values()), observer)
+        with Ensemble(job, scheduler, threads) as ensemble:
+            stage = "Searching"
+            misfit = Misfit(setup, ensemble, lambda: progress(f"{stage}: {misfit.runs:,} runs"))
+            found = optima(misfit)
+            stage = "Finding the intervals"
+            linear, curves = _intervals(misfit, found, profiles)
+            return _dataset(misfit, found, linear, curves, profiles)
+
+
+def _intervals(
+    misfit: Misfit, found: list[Optimum], profiles: bool
+) -> tuple[Linearised, list[Profile]]:
+    """A profile may come upon a better fit, which then goes to the head of those found."""
+    for _ in range(_MOST_RESTARTS if profiles else 0):
+        linear = Linearised(misfit, found[0])
+        trace = partial(profile, misfit, found[0], linear)
+        try:
+            return linear, [
+                Profile([np.nan] * 2) if blind else trace(k) for k, blind in enumerate(linear.blind)
+            ]
+        except BetterOptimum as better:
+            found.insert(0, misfit.minimise(better.values))
+    linear, setup = Linearised(misfit, found[0]), misfit.setup
+    found[0] = found[0]._replace(converged=found[0].converged and not profiles)
+    ends = found[0].values + linear.quantile * linear.errors * np.array([[-1], [1]])
+    ends[(ends < setup.low) | (ends > setup.high)] = np.nan
+    return linear, [Profile(each) for each in ends.T.tolist()]
+
+
+def _dataset(
+    misfit: Misfit, found: list[Optimum], linear: Linearised, curves: list[Profile], profiles: bool
+) -> "xarray.Dataset":
+    setup, best, data = misfit.setup, found[0], misfit.setup.data
+    ends = np.array([each.ends for each in curves])
+    reasons = doubts(setup, found, linear, ends)
+    means = np.bincount(data.columns, misfit.observed) / np.bincount(data.columns).clip(1)
+    share = 1 - best.squares / max(np.sum((misfit.observed - means[data.columns]) ** 2), 1e-300)
+    notes = [*setup.notes, *linear.notes, *cautions(setup, found, linear, share)]
+    notes += [
+        f"The data do not determine {name}: {reason}."
+        for name, reason in zip(setup.names, reasons, strict=True)
+        if reason
+    ]
+    points = padded([np.reshape(each.points, (-1, 2)) for each in curves], 2)
+    variables: dict[str, Any] = {
+        "value": ("parameter", best.values),
+        "standard_error": ("parameter", linear.errors),
+        "interval": (("parameter", "end"), ends),
+        "bounds": (("parameter", "end"), np.c_[setup.low, setup.high]),
+        "determined": ("parameter", [not each for each in reasons]),
+        "correlation": (
+            ("parameter", "other"),
+            (linear.covariance / np.outer(linear.errors, linear.errors)).clip(-1, 1),
+        ),
+        "profile_value": (("parameter", "node"), points[..., 0]),
+        "profile_distance": (("parameter", "node"), points[..., 1]),
+        "critical_distance": linear.quantile,
+        "sum_of_squares": best.squares,
+        "residual_deviation": np.sqrt(best.squares / linear.freedom),
+        "explained": share,
+        "start_values": (("start", "parameter"), [each.values for each in found]),
+        "start_squares": ("start", [each.squares for each in found]),
+        "observed": ("observation", data.values),
+        "predicted": ("observation", misfit.predicted(best.values[None])[0]),
+        "residual": ("observation", linear.residuals),
+        "observed_column": ("observation", data.columns.astype(np.int32)),
+        "observed_time": ("observation", data.times),
+    }
+    problem = setup.case._problem
+    for axis, along in zip(problem.grid.names, data.places.T, strict=True):
+        variables[f"observed_{axis}"] = ("observation", along, {"units": problem.grid.units})
+    coordinates: dict[str, Any] = {"parameter": setup.names, "other": setup.names}
+    coordinates |= {
+        "column": list(setup.columns),
+        "label": ("column", list(setup.columns.values())),
+    }
+    if not problem.grid.axes:
+        coordinates["time"], courses = _courses(setup, best.values)
+        variables["course"] = (("column", "time"), courses * misfit.scales(best.values[None]).T)
+    fitted = load_case(setup.case, setup.changes(best.values))
+    attributes = provenance(fitted) | {"errors": setup.table.errors, "runs": misfit.runs}
+    attributes |= {"intervals": "profile" if profiles else "linear"}
+    attributes["time_units"] = problem.schedule.units
+    return labelled("fit", variables, coordinates, notes, **attributes)
+
+
+def _courses(setup: Setup, values: Array) -> tuple[list[float], Array]:
+    schedule = setup.observed._problem.schedule
+    times = np.linspace(schedule.start, schedule.end, 600)[1:-1].tolist()
+    case = load_case(setup.observed, setup.changes(values) | {"output.times": times})
+    places = [case._problem.written.index(name) for name in setup.columns]
+    records = Run(case, 1).simulation.records(lambda t: None)
+    table = np.array([[t, *(fields[k].item() for k in places)] for t, fields in records]).T
+    return table[0].tolist(), table[1:]

@@ -1,0 +1,77 @@
+"""Local sensitivities: derivatives at the case's own values."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.errors import InputError, SimulationError
+from rdforest.model.tree import postorder
+from rdforest.studies.differences import Stencil
+from rdforest.studies.ensemble.job import Outcome
+from rdforest.studies.inputs import allowed_range, present_value, relative_step
+
+
+def constant_parameters(case: Case) -> list[str]:
+    """Those that are plain numbers, are not 0, and take part in the run."""
+    problem = case._problem
+    formulas = [*problem.initial.values(), *problem.included.values()]
+    for each in problem.model.species:
+        formulas += [each.reaction, *(each.transport if problem.grid.axes else ())]
+    formulas += [each for side in problem.boundaries.values() for each in side.formulas]
+    for event in problem.events:
+        formulas += filter(None, (event.condition, event.region, *event.changes.values()))
+    used, names = {*postorder(*(each.tree for each in formulas)), *problem.forcing.reads}, []
+    inner = set[object]()
+    for name, parameter in problem.model.parameters.items():
+        formula = parameter.formula
+        own = formula.key.startswith("parameters.") and not formula.variables
+        # One that is written in terms of another comes after it, and shares its nodes.
+        if own and inner.isdisjoint(nodes := postorder(formula.tree)):
+            inner.update(nodes)
+            names += [name] * (formula.tree in used and not formula.is_zero)
+    if not names:
+        raise InputError("the case has no constant parameters", "Name keys with --vary.")
+    return names
+
+
+def local_sensitivities(
+    case: Case, names: Sequence[str], outputs: Sequence[str], run: Callable[[Array], Outcome]
+) -> tuple[dict[str, Any], list[str]]:
+    """The variables of the result, and warnings. The error is the change on doubling the step."""
+    point = np.array([present_value(case, name) for name in names])
+    low, high = np.array([allowed_range(case, name) for name in names]).T
+    steps = relative_step(case) * np.where(point, np.abs(point), 1)
+    fine, coarse = (Stencil(point, each * steps, low, high) for each in (1, 2))
+    outcome = run(np.vstack([fine.rows, coarse.rows]))
+    for reason in outcome.failures.values():
+        remedy = "Mend that, or move the values away from where the case fails."
+        raise SimulationError(f"a run at or beside the case's values failed: {reason}", remedy)
+    near, far = np.split(np.array([outcome.results[name] for name in outputs]).T, 2)
+    slopes, values = fine.slopes(near).T, near[0]
+    error = np.abs(slopes - coarse.slopes(far).T)
+    with np.errstate(all="ignore"):
+        factor = np.where(values[:, None], point / values[:, None], np.nan)
+    table = ("output", "parameter")
+    variables = {
+        "value": ("output", values),
+        "at": ("parameter", point),
+        "derivative": (table, slopes),
+        "derivative_error": (table, error),
+        "elasticity": (table, slopes * factor + 0.0),
+        "elasticity_error": (table, error * np.abs(factor)),
+    }
+    fields = [name for name in outcome.results if name not in outputs]
+    courses = np.array([outcome.results[name][: len(near)] for name in fields]).swapaxes(0, 1)
+    variables["course"] = (("species", "time"), courses[0])
+    variables["course_derivative"] = (("parameter", "species", "time"), fine.slopes(courses))
+    notes = list(outcome.notes)
+    shaky = (error > 0.1 * np.abs(slopes)) & (error * np.abs(factor) > 1e-3)
+    if rough := [name for name, row in zip(outputs, shaky, strict=True) if row.any()]:
+        notes.append(
+            f"Some derivatives of {', '.join(rough)} are uncertain by over 10%. The output may "
+            "jump there. Otherwise use a smaller time.tolerance or output.every."
+        )
+    return variables, notes

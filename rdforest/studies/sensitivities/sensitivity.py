@@ -1,0 +1,129 @@
+"""`sensitivity`: choosing the method, the inputs and the outputs."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rdforest.analysis.results import labelled, provenance
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.case.load import CaseSource, load_case
+from rdforest.errors import InputError, blame, suggest, warn
+from rdforest.studies.ensemble.ensemble import Ensemble, Progress
+from rdforest.studies.ensemble.job import Job, Outcome, first_that_loads
+from rdforest.studies.inputs import Varied, as_names, check_names, short_name, varied_from
+from rdforest.studies.sensitivities.indices import DEFAULT_SAMPLES, Indices
+from rdforest.studies.sensitivities.local import constant_parameters, local_sensitivities
+from rdforest.studies.sweeps.summaries import Summaries, choose_summaries
+
+if TYPE_CHECKING:
+    import xarray
+
+METHODS = ("local", "sobol", "morris")
+
+
+def sensitivity(
+    case: CaseSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    vary: Mapping[str, Sequence[Any]] | Sequence[str] = (),
+    method: str | None = None,
+    of: str | Sequence[str] = (),
+    samples: int | None = None,
+    levels: Mapping[str, float] | None = None,
+    scheduler: Any = None,
+    threads: int | None = None,
+) -> "xarray.Dataset":
+    """How much each output of a case, such as "peak_N", depends on each input.
+
+    With names in `vary`, or none, the method is "local": derivatives at the case's values. With
+    ranges, as {"h": (1, 4), "rho": (4, 8)}, it is "sobol" or "morris".
+    """
+    case = load_case(case, changes)
+    inputs: Sequence[str | Varied]
+    if isinstance(vary, Mapping):
+        inputs = varied_from(
+            {name: tuple(np.ravel(np.array(v, object))) for name, v in vary.items()}
+        )
+    else:
+        inputs = as_names(vary)
+    found = find_sensitivity(
+        case, inputs, method, as_names(of), samples, levels or {}, scheduler, threads
+    )
+    warn([*case._warnings, *json.loads(found.attrs["notes"])])
+    return found
+
+
+def find_sensitivity(
+    case: Case, inputs: Sequence[str | Varied], method: str | None, of: Sequence[str],
+    samples: int | None, levels: Mapping[str, float], scheduler: Any, threads: int | None,
+    progress: Progress = lambda share: None,
+) -> "xarray.Dataset":  # fmt: skip
+    ranges = [each for each in inputs if isinstance(each, Varied)]
+    method = _checked(method or ("sobol" if ranges else "local"), inputs, ranges, samples)
+    names = [short_name(each) if isinstance(each, str) else each.name for each in inputs]
+    runs = 0
+    with blame(file=case._problem.file):
+        names = names or constant_parameters(case)
+        cautions = check_names(case, names)
+        summaries, outputs = _summaries(case, of, levels, courses=method == "local")
+
+        def run(rows: Array) -> Outcome:
+            nonlocal runs
+            runs, (example, row) = len(rows), first_that_loads(case, names, rows[:64])
+            cautions.extend(each for each in example._warnings if each not in case._warnings)
+            job = Job(case._origin, case._changes, tuple(names), tuple(row), summaries)
+            with Ensemble(job, scheduler, threads) as ensemble:
+                return ensemble.run(rows, progress)
+
+        coordinates: dict[str, Any] = {"output": outputs, "parameter": names}
+        if method == "local":
+            for name in (n for n in names if n.startswith(("time.", "output.", "random."))):
+                raise InputError("has no derivative", "Use `rdforest sweep` for it.", name)
+            variables, notes = local_sensitivities(case, names, outputs, run)
+            schedule = case._problem.schedule
+            coordinates["time"] = ("time", list(schedule.times), {"units": schedule.units})
+            coordinates["species"] = case._problem.written
+        else:
+            indices = Indices(
+                method, ranges, samples or DEFAULT_SAMPLES[method], case._problem.seed
+            )
+            variables, notes = indices.compute(outputs, run)
+    for name, value in zip(outputs, variables["value"][1], strict=True):
+        notes += [f"The case has no {name}."] * bool(np.isnan(value) and method == "local")
+    if np.isnan(variables["value"][1]).all():
+        raise InputError(notes[-1].rstrip("."), "Choose another output, or other values.")
+    attributes = {"method": method, "runs": runs, **provenance(case)}
+    return labelled("sensitivity", variables, coordinates, [*cautions, *notes], **attributes)
+
+
+def _checked(
+    method: str, inputs: Sequence[str | Varied], ranges: Sequence[Varied], samples: int | None
+) -> str:
+    if method not in METHODS:
+        raise InputError(f"cannot be {method!r}", suggest(method, METHODS, "methods"), "method")
+    if method == "local" and (ranges or samples is not None):
+        remedy = "Give bare names, as in --vary h; for ranges, use the method sobol or morris."
+        raise InputError("local sensitivities take no ranges or samples", remedy)
+    if method != "local" and (len(ranges) < max(len(inputs), 1) or any(r.values for r in ranges)):
+        remedy = "Write each as --vary h=1:4, with no count."
+        raise InputError(f"the method {method} needs a range for each input", remedy)
+    return method
+
+
+def _summaries(
+    case: Case, of: Sequence[str], levels: Mapping[str, float], courses: bool
+) -> tuple[Summaries, list[str]]:
+    problem = case._problem
+    kinds = ["final", "peak", "range", "period", "extinction", "series"]
+    kinds += (["speed"] + ["area"] * bool(levels)) * bool(problem.grid.axes)
+    every = choose_summaries(problem, kinds, (), levels, {})
+    numbers = [name for name, each in every.outputs.items() if not each.sizes]
+    for name in (name for name in of if name not in numbers):
+        raise InputError(f"'{name}' is not an output", suggest(name, numbers, "outputs"))
+    outputs = list(dict.fromkeys(of)) or [f"{k}_{n}" for k in kinds[:2] for n in case.species]
+    kept = [*outputs, *(f"series_{name}" for name in problem.written if courses)]
+    return replace(every, outputs={name: every.outputs[name] for name in kept}), outputs
