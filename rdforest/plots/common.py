@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from rdforest.case.case import Problem
 from rdforest.case.load import load_case
@@ -46,3 +47,13 @@ def label_of(values: xarray.DataArray) -> str:
         values.name if values.name in values.coords else values.attrs.get("long_name", values.name)
     )
     return literal(f"{name} ({units})" if (units := values.attrs.get("units")) else name)
+
+
+def plain_ticks(axes: Any) -> None:
+    """A short log scale gets labels such as 20, in place of crowded ones such as 2×10¹."""
+    for axis in (each for each in (axes.xaxis, axes.yaxis) if each.get_scale() == "log"):
+        low, high = sorted(axis.get_view_interval())
+        if 3 < high / low < 200:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())

@@ -7,7 +7,7 @@ import xarray
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.figure import Figure
 
-from rdforest.plots.common import BLUE, RED, label_of
+from rdforest.plots.common import BLUE, RED, label_of, plain_ticks
 from rdforest.plots.view import literal
 
 _MOST_POINTS, _MOST_COLUMNS, _PROFILES_ACROSS = 20_000, 6, 6
@@ -74,9 +74,12 @@ def _column(main: Any, side: Any, one: xarray.Dataset) -> None:
         dots = side.scatter(*places, c=means, s=size, cmap="RdBu_r", norm=CenteredNorm())
         side.figure.colorbar(dots, ax=side, label=f"mean {meaning}")
         side.set(xlabel=_axis_label(axes[0]), ylabel=_axis_label(axes[1]), facecolor="0.85")
+    for each in (main, side):
+        each.locator_params(axis="x", nbins=5)
     if logs and observed.min() > 0:
         main.set(yscale="log", xscale="log" if len(axes) == 2 else "linear")
         main.set_ylim(max(main.get_ylim()[0], observed.min() / 100), None)
+        plain_ticks(main)
     if len(axes) < 2:
         side.axhline(0, color="0.4", linewidth=1)
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from rdforest.errors import InputError
 from rdforest.output.reading import as_modelled
-from rdforest.plots.common import BLUE, label_of, panels
+from rdforest.plots.common import BLUE, label_of, panels, plain_ticks
 from rdforest.plots.view import literal
 
 _MOST_PANELS, _MOST_POINTS, _MOST_LINES, _MOST_MAPS = 15, 20_000, 30, 6
@@ -30,6 +30,7 @@ def sweep_figure(result: xarray.Dataset) -> Figure:
     figure, frames = panels(min(len(painters), _MOST_PANELS), height=3.1)
     for paint, axes in zip(painters, frames, strict=False):
         paint(axes)
+        plain_ticks(axes)
     return figure
 
 
@@ -123,7 +124,7 @@ def _image(values: xarray.DataArray, title: str, axes: Any) -> None:
 def _histogram(values: xarray.DataArray, axes: Any) -> None:
     known = values.values[np.isfinite(values.values)]
     alike = np.ptp(known) <= 1e-9 * np.abs(known).max()
-    axes.hist(known[:1].repeat(len(known)) if alike else known, 1 if alike else 25, color=BLUE)
+    axes.hist(known[:1].repeat(len(known)) if alike else known, 1 if alike else "sqrt", color=BLUE)
     axes.set(xlabel=label_of(values), ylabel="replicates")
 
 

@@ -105,6 +105,10 @@ def _dataset(
         for name, reason in zip(setup.names, reasons, strict=True)
         if reason
     ]
+    for name, reason, curve in zip(setup.names, reasons, curves, strict=True):
+        if curve.pinned and not reason:
+            others = ", ".join(setup.names[k] for k in sorted(curve.pinned))
+            notes.append(f"The interval of {name} is narrowed by the bounds of {others}.")
     points = padded([np.reshape(each.points, (-1, 2)) for each in curves], 2)
     variables: dict[str, Any] = {
         "value": ("parameter", best.values),

@@ -52,24 +52,28 @@ class Linearised:
 
 @dataclass
 class Profile:
-    """`points` are (value, distance). An end is NaN if the interval is open on that side."""
+    """`points` are (value, distance). An end is NaN if the interval is open on that side.
+
+    `pinned` are the other values that lie on one of their bounds at an end.
+    """
 
     ends: list[float] = field(default_factory=list)
     points: list[tuple[float, float]] = field(default_factory=list)
+    pinned: set[int] = field(default_factory=set)
 
 
 def profile(misfit: Misfit, best: Optimum, linear: Linearised, index: int) -> Profile:
     """The values at which, with all others fitted anew, an F test at 5% rejects the fit."""
     found = Profile(points=[(best.values[index], 0.0)])
     for bound in (misfit.setup.low[index], misfit.setup.high[index]):
-        found.ends.append(_end(misfit, best, linear, index, bound, found.points))
+        found.ends.append(_end(misfit, best, linear, index, bound, found))
     found.points.sort()
     return found
 
 
 def _end(
     misfit: Misfit, best: Optimum, linear: Linearised, index: int, bound: float,
-    points: list[tuple[float, float]],
+    found: Profile,
 ) -> float:  # fmt: skip
     """The distance is nearly linear in the value, so a few secant steps find the end."""
     centre, goal = best.values[index], linear.quantile
@@ -85,10 +89,12 @@ def _end(
         other = misfit.minimise(start, index, accuracy=1e-3 / linear.freedom)
         if (distance := linear.distance(best, other)) < -0.2:
             raise BetterOptimum(other.values)
-        points.append((start[index], distance))
+        found.points.append((start[index], distance))
         if distance < goal and reach >= room:
             return np.nan
         if abs(distance / goal - 1) < 0.005:
+            gaps = np.minimum(other.values - misfit.setup.low, misfit.setup.high - other.values)
+            found.pinned |= set(np.flatnonzero(gaps < 0.01 * linear.errors).tolist()) - {index}
             return float(centre + way * min(reach * goal / distance, room))
         if distance < goal:
             slope = (other.values - values) / (start[index] - values[index])

@@ -25,11 +25,11 @@ def doubts(setup: Setup, found: Sequence[Optimum], linear: Linearised, ends: Arr
             reasons.append(
                 f"it acts only together with {', '.join(partners)}" if partners else alone
             )
-        elif np.isnan(ends[k]).all() or linear.errors[k] > setup.high[k] - setup.low[k]:
-            reasons.append("values across its bounds fit about as well")
-        elif np.isnan(ends[k]).any():
+        elif np.isnan(ends[k]).sum() == 1:
             side, bound = ("lower", setup.low[k]) if np.isnan(low) else ("upper", setup.high[k])
             reasons.append(f"its interval reaches its {side} bound, {bound:g}")
+        elif np.isnan(ends[k]).all() or linear.errors[k] > setup.high[k] - setup.low[k]:
+            reasons.append("values across its bounds fit about as well")
         else:
             reasons.append(
                 f"a separate fit with {beyond[0]:.4g} is about as good" if beyond else ""

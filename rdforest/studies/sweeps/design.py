@@ -14,7 +14,7 @@ from rdforest.errors import InputError, suggest
 from rdforest.model.operations import NOISE
 from rdforest.model.tree import postorder
 from rdforest.studies.ensemble.job import SEED
-from rdforest.studies.inputs import Varied
+from rdforest.studies.inputs import Varied, check_names
 
 MOST_MEMBERS = 100_000_000
 REPLICATE, SAMPLE = "replicate", "sample"
@@ -50,7 +50,8 @@ def make_design(
     case: Case, varied: Sequence[Varied], samples: int | None, method: str, replicates: int | None
 ) -> Design:
     """Keys with values make a grid. Bare ranges are sampled together, and replicates come last."""
-    design, ranges = Design(), [each for each in varied if not each.values]
+    design = Design(notes=check_names(case, [each.name for each in varied]))
+    ranges = [each for each in varied if not each.values]
     for name, count in (("samples", samples), ("replicates", replicates)):
         if count is not None and (count != int(count) or not 2 <= count <= MOST_MEMBERS // 10):
             raise InputError(f"cannot be {count}", "Give a whole number, from 2 to 10⁷.", name)

@@ -17,7 +17,7 @@ from rdforest.output.reading import open_result
 from rdforest.runner import check_output
 from rdforest.studies.ensemble.ensemble import Ensemble, Progress
 from rdforest.studies.ensemble.job import Job, first_that_loads
-from rdforest.studies.inputs import as_names, check_names, varied_from
+from rdforest.studies.inputs import as_names, varied_from
 from rdforest.studies.sweeps.design import Design, make_design
 from rdforest.studies.sweeps.file import SweepFile, create
 from rdforest.studies.sweeps.layout import sweep_layout
@@ -36,7 +36,7 @@ class Sweep:
         self.case, self.design, self.summaries = case, design, summaries
         names = tuple(design.columns)
         with blame(file=case._problem.file):
-            self._notes = [*design.notes, *check_names(case, names)]
+            self._notes = list(design.notes)
             _check_axes(names, summaries)
             tried = np.random.default_rng(0).integers(design.members, size=_MEMBERS_TRIED)
             ends = [0, design.members - 1]
