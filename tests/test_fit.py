@@ -10,7 +10,7 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from support import by_scipy, command, forest_pest_rates, grid, one_species, save, system
+from support import ROOT, by_scipy, command, forest_pest_rates, grid, one_species, save, system
 
 import rdforest
 
@@ -279,3 +279,11 @@ def test_no_input_is_overwritten():
         "fit", save(decay()), table(time=TIMES, w=DECAY), "-o", "case.nc", "--overwrite"
     )
     assert outcome.exit_code == 2 and "is an input" in outcome.stderr
+
+
+def test_the_shipped_fit_finds_what_made_its_data():
+    found = rdforest.fit(
+        "pest-fit", ROOT / "cases" / "data" / "synthetic-counts.csv", profiles=False
+    )
+    assert (abs(found.value - [2.5, 1.8, 0.02, 40]) < 3 * found.standard_error).all()
+    assert found.residual_deviation == pytest.approx(0.15, rel=0.25)

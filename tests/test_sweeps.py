@@ -1,5 +1,6 @@
 """Sweeps, against closed forms, SciPy and the bifurcation portrait."""
 
+import csv
 import json
 import math
 import signal
@@ -163,6 +164,15 @@ def test_a_failed_member_stops_nothing(more):
         "negative" in found.failure_reason.values[0]
         and "t = 0.49" in found.failure_reason.values[1]
     )
+
+
+def test_members_as_a_table():
+    command("sweep", save(GROWTH), "--vary", "r=0,1", "--vary", "initial.w=2,-1", "-o", "s.nc")
+    command("export", "s.nc")
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert [(row["r"], row["initial.w"]) for row in rows[1:3]] == [("0.0", "-1.0"), ("1.0", "2.0")]
+    assert rows[1]["final_w"] == "" and "negative" in rows[1]["failure"]
+    assert float(rows[2]["final_w"]) == pytest.approx(2 * math.e**2)
 
 
 @given(st.lists(st.integers(1, 4), min_size=1, max_size=4), st.data())

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+from scipy.integrate import solve_ivp
 from scipy.ndimage import gaussian_filter
 
 HERE, LEFT, TOP = Path(__file__).parent, 500_000, 5_012_000
@@ -43,3 +44,18 @@ for week in range(0, 6 * 53, 2):
     "# Synthetic finds of the pest, made by make.py\nsite,lon,lat,larvae\n"
     "Mill road,-68.966,45.205,300\nNorth ridge,-68.950,45.240,80\n"
 )
+
+
+def stand(t, w):
+    """forest-pest with h = 2.5 and eps0 = 1.8."""
+    u, v, n = w
+    return 6 * v - (v - 1) ** 2 * u - u - u * n, u - 2.5 * v, (u - 1.8) * n
+
+
+times, mature = np.arange(0, 20.1, 0.5), 1 + (6 / 2.5 - 1) ** 0.5
+course = solve_ivp(stand, (0, 20), [2.5 * mature, mature, 0.02], t_eval=times, rtol=1e-10, atol=0).y
+trees, moths = course[1:] * [[1], [40]] * np.exp(0.15 * generator.normal(size=(2, len(times))))
+lines = ["# Synthetic counts, made by make.py", "time,old trees,moths per trap"]
+for index, t in enumerate(times):
+    lines.append(f"{t:g},{f'{trees[index]:.3g}' * (index % 2 == 0)},{moths[index]:.3g}")
+(HERE / "synthetic-counts.csv").write_text("\n".join(lines) + "\n")

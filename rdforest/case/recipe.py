@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -60,6 +61,9 @@ def read_model(path: Path) -> ModelFile:
         return validate(ModelFile, with_whole_paths(document, path.parent.absolute()))
 
 
+_read_builtin = cache(read_model)
+
+
 def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
     if (case.model is None) == (not case.equations):
         raise InputError(
@@ -86,7 +90,7 @@ def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
 
 def _from_model(choice: ModelChoice, folder: Path) -> Recipe:
     path = _locate(choice, folder)
-    model = read_model(path)
+    model = _read_builtin(path) if choice.name else read_model(path)
     label = f"built-in model {choice.name}" if choice.name else str(path)
     chosen = {_spelt(key, model.options): name for key, name in (choice.model_extra or {}).items()}
     for option in chosen.keys() - model.options.keys():

@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -45,14 +46,21 @@ def export(
         raise InputError(
             "has the wrong ending", suggest(suffix, endings, "endings"), file=str(path)
         )
-    part = _Part(result, [species] if isinstance(species, str) else list(species), times)
-    with writing(path, overwrite) as draft:
-        if suffix != ".csv":
+    names = [species] if isinstance(species, str) else list(species)
+    if suffix != ".csv":
+        part = _Part(result, names, times)
+        with writing(path, overwrite) as draft:
             return _write_geotiff(part, draft)
-        # The mark makes Excel read the names as UTF-8.
-        plain = all(name.isascii() for name in part.names)
-        with draft.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as stream:
-            csv.writer(stream).writerows(_rows(part, totals))
+    by_member = result.attrs.get("analysis") == "sweep" and not (names or times or totals)
+    rows = _members(result) if by_member else _rows(_Part(result, names, times), totals)
+    header = next(rows)
+    # The mark makes Excel read the names as UTF-8.
+    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
+    with (
+        writing(path, overwrite) as draft,
+        draft.open("w", encoding=encoding, newline="") as stream,
+    ):
+        csv.writer(stream).writerows(chain([header], rows))
     return None
 
 
@@ -149,6 +157,21 @@ def _write_geotiff(part: _Part, path: Path) -> None:
             file.write(part.values(name, record)[::-1].astype(profile["dtype"]), band)
             file.set_band_description(band, f"{name}, {part.label(record)}" if part.timed else name)
             file.set_band_unit(band, result[name].attrs.get("units", ""))
+
+
+def _members(sweep: xarray.Dataset) -> Iterator[Sequence[Any]]:
+    """A row for each member of a sweep, with the summaries that are one number."""
+    state = sweep["state"]
+    names = [name for name in sweep.attrs["summaries"].split() if sweep[name].dims == state.dims]
+    names = [*sweep.attrs["varied"].split(), *names]
+    yield [*map(as_text, names), "failure"]
+    reasons = dict(
+        zip(*(sweep[k].values for k in ("failed_member", "failure_reason")), strict=True)
+    )
+    columns = [sweep[name].broadcast_like(state).transpose(*state.dims).values for name in names]
+    for member in np.flatnonzero(state.values):
+        values = (each.flat[member].item() for each in columns)
+        yield [*("" if np.isnan(v) else v for v in values), as_text(reasons.get(member, ""))]
 
 
 def _rows(part: _Part, totals: bool) -> Iterator[Sequence[Any]]:

@@ -48,7 +48,7 @@ def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
 
 
 def calendar_of(modelled: "xarray.Dataset") -> Calendar | None:
-    start = modelled.attrs.get("start_date")
+    start = modelled.attrs.get("start_date") if "time" in modelled else None
     return (
         calendar(datetime.fromisoformat(start), modelled["time"].attrs["units"]) if start else None
     )

@@ -22,14 +22,22 @@ _SIGNATURE = "i8(CPointer(i8), i8, i8, CPointer(f8), CPointer(f8), f8, f8, f8, f
 _ARGUMENTS = "inputs, first, n, work, constants, t, tau, sigma, tolerance"
 # Operations whose derivative can be infinite or undefined where their value is not, as √w at 0.
 _SINGULAR = {"^", "sqrt", "log", "ln", "log2", "log10", "asin", "acos", "hypot", "atan2"}
+_LAST: dict[str, str] = {}
 
 
 def newton_source(reactions: Lifted, nonnegative: Sequence[bool]) -> str:
-    source = HEADER
-    for name in PASSES:
-        each = _Pass(reactions, nonnegative)
-        getattr(each, name)()
-        source += each.loop.function(name, _SIGNATURE, _ARGUMENTS)
+    """The last is remembered, since writing it takes longer than a member of a study runs."""
+    places = {node: index for index, node in enumerate(postorder(*reactions.roots))}
+    nodes = [(n.op, n.name, n.value, [places[arg] for arg in n.args]) for n in places]
+    key = repr((nodes, [places[n] for n in reactions.roots], len(reactions.fields), nonnegative))
+    if (source := _LAST.get(key)) is None:
+        source = HEADER
+        for name in PASSES:
+            each = _Pass(reactions, nonnegative)
+            getattr(each, name)()
+            source += each.loop.function(name, _SIGNATURE, _ARGUMENTS)
+        _LAST.clear()
+        _LAST[key] = source
     return source
 
 

@@ -1,10 +1,11 @@
 """Other processes to run batches in: this machine's, or a Dask cluster's."""
 
+import asyncio
 import logging
 import pickle
 import signal
 import warnings
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -77,15 +78,24 @@ class Cluster:
         try:
             if not address.strip():
                 raise ValueError("it is empty")
+            # In a thread, since a notebook has an event loop running in this one.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, self._greet(address)).result()
             return self._distributed.Client(
                 address, timeout=_SECONDS_TO_CONNECT, set_as_default=False
             )
-        except (OSError, ValueError, RuntimeError, TypeError) as error:
+        except Exception as error:
             raise InputError(
-                f"no Dask scheduler answers at {address!r}: {error}",
+                f"no Dask scheduler answers at {address!r}: {error}".rstrip(": "),
                 "Give the address that `dask scheduler` printed, or leave it out to run here.",
                 "scheduler",
             ) from None
+
+    async def _greet(self, address: str) -> None:
+        """A Client would wait for ever on a port where something else listens."""
+        options = self._distributed.Security().get_connection_args("client")
+        greeting = self._distributed.comm.connect(address, timeout=_SECONDS_TO_CONNECT, **options)
+        (await asyncio.wait_for(greeting, _SECONDS_TO_CONNECT)).abort()
 
     def submit(self, rows: Array) -> Any:
         return self._guarded(self._client.submit, work, __version__, self._packed, rows, pure=False)
