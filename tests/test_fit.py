@@ -153,6 +153,25 @@ def test_other_ways_to_be_undetermined(reaction, bounds, reason):
     assert any("determine K" in each and reason in each for each in fields["warnings"])
 
 
+@pytest.mark.parametrize("least", [0.1, 1])
+def test_a_very_lopsided_interval(least):
+    """For a straight line of slope 1/K, the interval is that of the slope turned over."""
+    data = 1 + 0.03 * TIMES + 0.3 * NOISE
+    case = decay({"K": [least, 1e4], "initial.w": [0, 5]}, "1/K", {"K": 5}, errors="absolute")
+    with pytest.warns(rdforest.RdforestWarning):
+        found = rdforest.fit(case, table(time=TIMES, w=data))
+    line = stats.linregress(TIMES, data)
+    steepest = line.slope + stats.t.ppf(0.975, 9) * line.stderr
+    assert_allclose(found.interval[0], [1 / steepest, np.nan], rtol=2e-3)
+
+
+def test_runs_that_fail_beside_the_fit_are_named():
+    case = decay({"k": [0, 3]}, "k*w", {"k": 0.2}) | {"time": {"end": 10, "step": 0.1}}
+    case["events"] = {"full": {"when": "w > 100", "stop": True}}
+    said = command("fit", save(case), table(time=TIMES, w=np.exp(TIMES)), "--no-profiles").stderr
+    assert "held back by runs that fail: an event stops the run" in said
+
+
 def test_a_model_that_does_not_suit_is_pointed_out():
     data = table(time=np.linspace(0, 10, 50), w=2 + np.sin(np.linspace(0, 10, 50)))
     warnings = command("fit", save(decay()), data, "--no-profiles").stderr

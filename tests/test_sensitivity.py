@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import command, grid, one_species, save
+from support import command, grid, one_species, save, signed
 
 import rdforest
 
@@ -47,6 +47,18 @@ def test_the_sensitivity_to_a_diffusivity(time):
     )
     found = rdforest.sensitivity(case, of="final_w")
     assert found.elasticity.item() == pytest.approx(-0.2 * np.pi**2, rel=2e-3)
+
+
+def test_the_spacing_of_the_records_does_not_show():
+    case = signed({"p": "k*q", "q": "-k*p"}, k=1) | {"time": {"end": 400}}
+    found = rdforest.sensitivity(case, of="period,high_p")
+    assert_allclose(found.elasticity[:, 0], [-1, 0], atol=1e-3)
+
+
+def test_the_time_of_an_event():
+    case = formula("1") | {"events": {"cut": {"at": 0.25, "set": {"w": 0}}}}
+    found = rdforest.sensitivity(case, vary=["events.cut.at"], of="final_w")
+    assert found.derivative.item() == pytest.approx(-1)
 
 
 def test_by_default_the_parameters_that_take_part():

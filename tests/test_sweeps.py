@@ -84,6 +84,26 @@ def test_only_a_sustained_oscillation_has_a_period():
         assert rdforest.sweep(case, vary={"k": [15]}, keep="period").period.isnull()
 
 
+@pytest.mark.parametrize("k", [30, 31.4, 33])
+def test_a_cycle_quicker_than_the_records_is_not_taken_for_a_slow_one(k):
+    case = signed({"p": "k*q", "q": "-k*p"}, k=1) | {"time": {"end": 100, "tolerance": 1e-6}}
+    with pytest.warns(rdforest.RdforestWarning, match="too quick"):
+        found = rdforest.sweep(case, vary={"k": [1, k]}, keep="period")
+    assert_allclose(found.period, [2 * np.pi, np.nan], rtol=1e-4)
+
+
+def test_extremes_at_events_and_the_time_of_a_stop():
+    events = {
+        "spray": {"when": "w > 10", "set": {"w": 2}},
+        "end": {"when": "r*t > 15", "stop": True},
+    }
+    case = GROWTH | {"events": events, "time": {"end": 10}, "output": {"every": 0.25}}
+    found = rdforest.sweep(case, vary={"r": [1, 2]}, keep="peak,range,outbreak", levels={"w": 9.99})
+    assert_allclose([found.peak_w, found.high_w, 5 * found.low_w, 10 * found.outbreak_w], 10)
+    assert_allclose(found.peak_time_w, math.log(10) / found.r, rtol=1e-6)
+    assert_allclose(found.stop_time, [np.nan, 7.5])
+
+
 def test_extinction_is_for_good():
     found = rdforest.sweep(GROWTH, vary={"r": [-20, -1, 1]}, keep="extinction")
     assert_allclose(found.extinction_w, [math.log(1e6) / 20, np.nan, np.nan], rtol=1e-6)

@@ -89,6 +89,7 @@ def _report(found: "xarray.Dataset") -> Report:
         }
         parameters[name] = entry
         ends = " to ".join("open" if end is None else f"{end:.4g}" for end in entry["interval"])
+        ends = ends.replace("open to open", "-")
         error = "-" if entry["standard_error"] is None else f"{entry['standard_error']:.3g}"
         verdict = "" if entry["determined"] else "not determined"
         rows.append([name, f"{entry['value']:.6g}", error, ends, verdict])

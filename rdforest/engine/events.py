@@ -1,6 +1,6 @@
 """Carrying out events, and watching for their conditions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,7 +17,10 @@ _MOST_TRIGGERS = 100_000
 
 
 class Events:
-    """`log` has the time of each event so far. `stop` is the one that ended the run, if any."""
+    """`log` has the time of each event so far. `stop` is the one that ended the run, if any.
+
+    `witness` is called with the time, just before and just after an event changes the state.
+    """
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -27,6 +30,7 @@ class Events:
         self._triggers = 0
         self.log: list[tuple[float, str]] = []
         self.stop: Event | None = None
+        self.witness: Callable[[float], None] = lambda t: None
 
     def memory(self) -> list[float]:
         armed = [each.name in self._armed for each in self.watched]
@@ -96,8 +100,10 @@ class Events:
                 )
                 remedy = "Give a finite value; for a density, write max(0, ...)."
                 raise failure(problem, what, t, cell, why, remedy, formula.key)
+        self.witness(t)
         for (index, _, _), field in zip(changes, fields, strict=True):
             state[index][...] = field
+        self.witness(t)
         self.log.append((t, event.name))
         if event.stop:
             self.stop = event

@@ -93,11 +93,11 @@ class Simulation:
                 if events.stop:
                     return
 
-    def fields(self) -> list[Array]:
+    def fields(self, t: float | None = None) -> list[Array]:
         """The species, then the other values that the case asks for."""
         fields = [self._state[index] for index in range(len(self._state))]
         for name, formula in self._problem.included.items():
-            values = self._context.evaluate(formula.tree, self.t, self._state)
+            values = self._context.evaluate(formula.tree, self.t if t is None else t, self._state)
             fields.append(np.broadcast_to(values, self._problem.shape_of(name)))
         return fields
 

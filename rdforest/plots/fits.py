@@ -75,7 +75,7 @@ def _column(main: Any, side: Any, one: xarray.Dataset) -> None:
         side.figure.colorbar(dots, ax=side, label=f"mean {meaning}")
         side.set(xlabel=_axis_label(axes[0]), ylabel=_axis_label(axes[1]), facecolor="0.85")
     for each in (main, side):
-        each.locator_params(axis="x", nbins=5)
+        each.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
     if logs and observed.min() > 0:
         main.set(yscale="log", xscale="log" if len(axes) == 2 else "linear")
         main.set_ylim(max(main.get_ylim()[0], observed.min() / 100), None)

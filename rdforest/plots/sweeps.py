@@ -31,6 +31,8 @@ def sweep_figure(result: xarray.Dataset) -> Figure:
     for paint, axes in zip(painters, frames, strict=False):
         paint(axes)
         plain_ticks(axes)
+    if len(painters) > _MOST_PANELS:
+        figure.supxlabel(f"{len(painters) - _MOST_PANELS} more panels are not shown.", size="small")
     return figure
 
 
@@ -45,8 +47,11 @@ def _painters(result: xarray.Dataset, name: str, varied: list[str]) -> Iterator[
     along = [str(each) for each in values.dims if each in ("time", "y", "x")]
     design = [str(each) for each in values.dims if each not in along]
     if len(along) == 2:
-        for place in _some(values, design, _MOST_MAPS):
-            yield partial(_image, values.isel(place), _where(values.isel(place), varied))
+        maps = [values.isel(place) for place in _some(values, design, _MOST_MAPS)]
+        ends = [float(extreme) for each in maps for extreme in (each.min(), each.max())]
+        limits = {"vmin": np.fmin.reduce(ends), "vmax": np.fmax.reduce(ends)}
+        for each in maps:
+            yield partial(_image, each, _where(each, varied), limits)
     elif along:
         yield partial(_curves, values, spread, design, varied)
     elif not np.isfinite(members.values).any() or ("extinction_p" in name and not values.any()):
@@ -63,7 +68,7 @@ def _painters(result: xarray.Dataset, name: str, varied: list[str]) -> Iterator[
             [],
         )
     elif design == varied and len(design) == 2:
-        yield partial(_image, values.sortby(design).T, "")
+        yield partial(_image, values.sortby(design).T, "", {})
     else:
         yield partial(_scatter, values, varied)
 
@@ -101,11 +106,11 @@ def _curves(
         axes.legend(fontsize="x-small")
 
 
-def _image(values: xarray.DataArray, title: str, axes: Any) -> None:
+def _image(values: xarray.DataArray, title: str, limits: dict[str, Any], axes: Any) -> None:
     values = values[tuple(slice(None, None, 1 + size // 1024) for size in values.shape)]
     y, x = (values[each] for each in values.dims)
     chance = "probability" in str(values.name) or str(values.name).startswith("outbreak")
-    colours = {"cmap": "OrRd", "vmin": 0, "vmax": 1} if chance else {}
+    colours = {"cmap": "OrRd", "vmin": 0, "vmax": 1} if chance else limits
     mesh = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **colours)
     axes.figure.colorbar(mesh, ax=axes)
     axes.set(xlabel=label_of(x), ylabel=label_of(y), facecolor="0.82")

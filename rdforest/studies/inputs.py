@@ -12,6 +12,7 @@ from rdforest.analysis.ranges import make_range, parse_range
 from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.overrides import key_path
+from rdforest.case.prepare import without_dates
 from rdforest.errors import InputError, suggest
 from rdforest.model.evaluate import evaluate
 from rdforest.model.operations import NOISE
@@ -71,7 +72,7 @@ def _numbers(name: str, entries: Sequence[Any]) -> list[float]:
     except (TypeError, ValueError):
         numbers = []
     if not numbers or not all(map(math.isfinite, numbers)):
-        remedy = "Give a range such as h=1:4:100, or values such as h=1,2.5,4."
+        remedy = "Give a range such as h=1:4:100, or values such as h=1,2.5,4, and dates as times."
         raise InputError(f"the values of {name!r} are not numbers", remedy)
     return numbers
 
@@ -128,13 +129,14 @@ def present_value(case: Case, name: str) -> float:
         noisy = any(node.op in NOISE for node in postorder(problem.initial[path[1]].tree))
         value = start.item() if start.size == 1 and not noisy else None
     else:
-        value = tomllib.loads(case.to_toml())
+        value = without_dates(tomllib.loads(case.to_toml()))[0]
         for part in path:
             if not isinstance(value, dict) or part not in value:
                 known = value if isinstance(value, dict) else ()
                 remedy = f"Give it a value there. {suggest(part, known, 'keys')}"
                 raise InputError(f"the case has no '{name}'", remedy)
             value = value[part]
+        value = value[0] if isinstance(value, list) and len(value) == 1 else value
     if isinstance(value, bool) or not isinstance(value, int | float):
         remedy = "Give it a plain number; or multiply it by a parameter, and name that."
         raise InputError(f"'{name}' is not one number in this case", remedy)

@@ -1,9 +1,11 @@
 """What all members of an ensemble share, in a form that can be sent to a worker."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Protocol
+
+import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import Case, Origin
@@ -11,11 +13,29 @@ from rdforest.case.library import builtin_models
 from rdforest.case.load import load_from
 from rdforest.errors import InputError
 from rdforest.reading.copies import reading_from
+from rdforest.runner import Run
 
-# Each time, with each field as (members, rows, columns).
-Records = Iterator[tuple[float, list[Array]]]
 SEED = "random.seed"
 _MOST_BYTES_SENT = 1_000_000_000
+
+
+class Records:
+    """Each time of a run, with each field as (members, rows, columns)."""
+
+    def __init__(self, case: Case, run: Run) -> None:
+        self._simulation, self._grid = run.simulation, case._problem.grid
+
+    def __iter__(self) -> Iterator[tuple[float, list[Array]]]:
+        return ((t, self._shaped(each)) for t, each in self._simulation.records(lambda t: None))
+
+    def around_events(self, see: Callable[[float, list[Array]], None]) -> None:
+        """Also show the fields on both sides of each event, where their extremes often lie."""
+        self._simulation.events.witness = lambda t: see(t, self._shaped(self._simulation.fields(t)))
+
+    def _shaped(self, fields: list[Array]) -> list[Array]:
+        grid = self._grid
+        whole = (each if each.size == grid.size else np.full(grid.shape, each) for each in fields)
+        return [each[None] if grid.axes else each.reshape(-1, 1, 1) for each in whole]
 
 
 class Measure(Protocol):

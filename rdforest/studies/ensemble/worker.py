@@ -87,15 +87,8 @@ class Worker:
         return self._measured(self._load(rows[0]), notes)
 
     def _measured(self, case: Case, notes: list[str]) -> dict[str, Array]:
-        run, grid = Run(case, self._threads), case._problem.grid
-        shape = (1, *grid.shape) if grid.axes else (grid.size, 1, 1)
-
-        def records() -> Records:
-            for t, fields in run.simulation.records(lambda t: None):
-                whole = (f if f.size == grid.size else np.full(grid.shape, f) for f in fields)
-                yield t, [each.reshape(shape) for each in whole]
-
-        results = self._job.measure.take(case, records(), notes)
+        run = Run(case, self._threads)
+        results = self._job.measure.take(case, Records(case, run), notes)
         notes += run.warnings
         return results
 

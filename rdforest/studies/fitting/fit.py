@@ -13,7 +13,7 @@ from rdforest.analysis.results import labelled, padded, provenance
 from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.case.load import CaseSource, load_case
-from rdforest.errors import blame, warn
+from rdforest.errors import InputError, blame, warn
 from rdforest.runner import Run
 from rdforest.studies.ensemble.ensemble import Ensemble
 from rdforest.studies.ensemble.job import Job
@@ -46,6 +46,8 @@ def fit(
     the standard errors, which is quicker and rougher.
     """
     case = load_case(case, changes)
+    if not isinstance(data, str | PathLike):
+        raise InputError("is not a path", "Save the observations as CSV or netCDF first.", "data")
     found = find_fit(case, Path(data).expanduser(), profiles, scheduler, threads)
     warn([*case._warnings, *json.loads(found.attrs["notes"])])
     return found
@@ -109,6 +111,8 @@ def _dataset(
         if curve.pinned and not reason:
             others = ", ".join(setup.names[k] for k in sorted(curve.pinned))
             notes.append(f"The interval of {name} is narrowed by the bounds of {others}.")
+    if linear.hemmed or any(_ends_on_failure(each) for each in curves):
+        notes.append(f"The fit or an interval is held back by runs that fail: {misfit.reason}.")
     points = padded([np.reshape(each.points, (-1, 2)) for each in curves], 2)
     variables: dict[str, Any] = {
         "value": ("parameter", best.values),
@@ -150,6 +154,11 @@ def _dataset(
     attributes |= {"intervals": "profile" if profiles else "linear"}
     attributes["time_units"] = problem.schedule.units
     return labelled("fit", variables, coordinates, notes, **attributes)
+
+
+def _ends_on_failure(curve: Profile) -> bool:
+    failed = [value for value, distance in curve.points if np.isinf(distance)]
+    return bool(np.isclose(np.array(failed)[:, None], curve.ends, rtol=1e-5, atol=0).any())
 
 
 def _courses(setup: Setup, values: Array) -> tuple[list[float], Array]:

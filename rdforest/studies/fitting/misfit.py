@@ -22,11 +22,15 @@ class Optimum(NamedTuple):
 
 
 class Misfit:
-    """`reason` is why the last member that failed did so. `runs` counts the members."""
+    """`reason` is why the last member that failed did so. `runs` counts the members.
+
+    `hemmed` is true if a run failed right beside the last point.
+    """
 
     def __init__(self, setup: Setup, ensemble: Ensemble, tick: Callable[[], None]) -> None:
         self.setup, self.ensemble, self._tick = setup, ensemble, tick
         self.runs, self.reason, self.notes = 0, "", list[str]()
+        self.hemmed = False
         self.step = relative_step(setup.case)
         table, names = setup.table, list(setup.columns)
         self._modelled = [not name.startswith(SCALE) for name in setup.names]
@@ -76,6 +80,7 @@ class Misfit:
             found = self.residuals(stencil.rows if whole else values[None])
             residuals = found[0] if np.abs(found[0]).max() < 1e100 else found[0] * np.nan
             jacobian = np.nan_to_num(stencil.slopes(found).T, posinf=0, neginf=0) if whole else None
+            self.hemmed = bool(np.isnan(found).any())
             self._known = values.tobytes(), residuals, jacobian
         return residuals, np.empty(0) if jacobian is None else jacobian
 

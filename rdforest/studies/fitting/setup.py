@@ -138,7 +138,7 @@ def _usable(
     if table.errors == "log" and (bad := np.flatnonzero(data.values + table.offset <= 0)).size:
         first = data[bad[:1]]
         raise InputError(
-            f"has {len(bad):,} values with no logarithm, first {first.values[0]:g} in "
+            f"has no logarithm for {len(bad):,} of its values, first {first.values[0]:g} in "
             f"'{list(columns.values())[first.columns[0]]}' at {show(first.times[0])}",
             'Give fit.offset, about the least count that could be seen, or errors = "absolute".',
             file=str(path),

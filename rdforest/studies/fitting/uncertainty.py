@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from rdforest.arrays import Array
 from rdforest.studies.fitting.misfit import Misfit, Optimum
 
-_MOST_POINTS = 14
+_MOST_POINTS = 30
 
 
 class BetterOptimum(Exception):
@@ -24,6 +25,7 @@ class Linearised:
 
     def __init__(self, misfit: Misfit, best: Optimum) -> None:
         self.residuals, jacobian = misfit.at(best.values, True)
+        self.hemmed = misfit.hemmed
         self.notes, norms = misfit.notes, np.linalg.norm(jacobian, axis=0)
         # An effect across the whole range that is below rounding is none.
         idle = norms * (misfit.setup.high - misfit.setup.low) <= 1e-9 * np.linalg.norm(
@@ -66,52 +68,66 @@ def profile(misfit: Misfit, best: Optimum, linear: Linearised, index: int) -> Pr
     """The values at which, with all others fitted anew, an F test at 5% rejects the fit."""
     found = Profile(points=[(best.values[index], 0.0)])
     for bound in (misfit.setup.low[index], misfit.setup.high[index]):
-        found.ends.append(_end(misfit, best, linear, index, bound, found))
+        found.ends.append(_Side(misfit, best, linear, index, bound, found).end())
     found.points.sort()
     return found
 
 
-def _end(
-    misfit: Misfit, best: Optimum, linear: Linearised, index: int, bound: float,
-    found: Profile,
-) -> float:  # fmt: skip
-    """The distance is nearly linear in the value, so a few secant steps find the end."""
-    centre, goal = best.values[index], linear.quantile
-    room, way = abs(bound - centre), np.sign(bound - centre)
-    inside, outside = (0.0, 0.0), (np.inf, np.inf)
-    values, slope = best.values, linear.moves[index] / linear.moves[index, index]
-    reach = min(goal * linear.errors[index], room / 2)
-    for _ in range(_MOST_POINTS if room > 1e-3 * linear.errors[index] else 0):
-        start = values + slope * (centre + way * reach - values[index])
-        # A long straight step may leave a curved valley, or cross a bound.
-        start = np.where((start > misfit.setup.low) & (start < misfit.setup.high), start, values)
-        start[index] = centre + way * reach if reach < room else bound
-        other = misfit.minimise(start, index, accuracy=1e-3 / linear.freedom)
-        if (distance := linear.distance(best, other)) < -0.2:
-            raise BetterOptimum(other.values)
-        found.points.append((start[index], distance))
-        if distance < goal and reach >= room:
+class _Side:
+    """The profile from the best value towards one bound. A reach is a distance along it."""
+
+    def __init__(
+        self, misfit: Misfit, best: Optimum, linear: Linearised, index: int, bound: float,
+        found: Profile,
+    ) -> None:  # fmt: skip
+        self._misfit, self._best, self._linear, self._index = misfit, best, linear, index
+        self._centre, self._bound, self._found = best.values[index], bound, found
+        self._room, self._way = abs(bound - self._centre), np.sign(bound - self._centre)
+        self._inside, self._slope = best.values, linear.moves[index] / linear.moves[index, index]
+        self._shares = {0.0: 0.0}
+
+    def end(self) -> float:
+        error = self._linear.errors[self._index]
+        if self._room <= 1e-3 * error:
             return np.nan
-        if abs(distance / goal - 1) < 0.005:
-            gaps = np.minimum(other.values - misfit.setup.low, misfit.setup.high - other.values)
-            found.pinned |= set(np.flatnonzero(gaps < 0.01 * linear.errors).tolist()) - {index}
-            return float(centre + way * min(reach * goal / distance, room))
-        if distance < goal:
-            slope = (other.values - values) / (start[index] - values[index])
-            inside, values = (reach, max(distance, 0)), other.values
-        else:
-            outside = (reach, distance)
-        if outside[0] - inside[0] < 1e-3 * inside[0]:
-            break
-        reach = _next_reach(inside, outside, goal, room)
-    return float(centre + way * outside[0]) if np.isfinite(outside[0]) else np.nan
+        near, far = 0.0, min(self._linear.quantile * error, self._room / 2)
+        # The distance is nearly linear in the value, so a step or two mostly get there.
+        while self._excess(far) < 0:
+            if far >= self._room:
+                return np.nan
+            near, far = far, min(far * min(1.003 / max(self._shares[far], 1e-9), 4), self._room)
+        far = brentq(self._excess, near, far, xtol=1e-9 * far, maxiter=_MOST_POINTS, disp=False)
+        if self._excess(far) == 0:
+            others = [each for each, share in self._shares.items() if abs(share - 1) > 0.005]
+            other = min(others, key=lambda each: abs(each - far))
+            slope = (self._shares[far] - self._shares[other]) / (far - other)
+            far = min(far + (1 - self._shares[far]) / slope, self._room) if slope > 0 else far
+        return float(self._centre + self._way * far)
 
+    def _excess(self, reach: float) -> float:
+        """Over the distance that ends the interval, as a share of it; 0 if that is under 0.5%."""
+        if reach not in self._shares:
+            self._shares[reach] = self._distance(reach) / self._linear.quantile
+        excess = self._shares[reach] - 1
+        return 0.0 if abs(excess) < 0.005 else min(excess, 2.0)
 
-def _next_reach(
-    inside: tuple[float, float], outside: tuple[float, float], goal: float, room: float
-) -> float:
-    (near, below), (far, above) = inside, outside
-    if np.isinf(far):
-        return min(near * min(1.003 * goal / max(below, 1e-9), 4), room)
-    share = (goal - below) / (above - below)
-    return near + (far - near) * (0.5 if not share > 0.1 and above > 2 * goal else share)
+    def _distance(self, reach: float) -> float:
+        setup, index, linear = self._misfit.setup, self._index, self._linear
+        value = self._centre + self._way * reach if reach < self._room else self._bound
+        start = self._inside + self._slope * (value - self._inside[index])
+        # A long straight step may cross a bound.
+        start = np.where((start > setup.low) & (start < setup.high), start, self._inside)
+        start[index] = value
+        other = self._misfit.minimise(start, index, accuracy=1e-3 / linear.freedom)
+        if (distance := linear.distance(self._best, other)) < -0.2:
+            raise BetterOptimum(other.values)
+        self._found.points.append((value, distance))
+        if abs(distance / linear.quantile - 1) < 0.005:
+            gaps = np.minimum(other.values - setup.low, setup.high - other.values)
+            self._found.pinned |= set(np.flatnonzero(gaps < 0.01 * linear.errors).tolist()) - {
+                index
+            }
+        elif distance < linear.quantile and value != self._inside[index]:
+            self._slope = (other.values - self._inside) / (value - self._inside[index])
+            self._inside = other.values
+        return distance

@@ -27,7 +27,9 @@ def doubts(setup: Setup, found: Sequence[Optimum], linear: Linearised, ends: Arr
             )
         elif np.isnan(ends[k]).sum() == 1:
             side, bound = ("lower", setup.low[k]) if np.isnan(low) else ("upper", setup.high[k])
-            reasons.append(f"its interval reaches its {side} bound, {bound:g}")
+            on_it = abs(best.values[k] - bound) < 0.01 * linear.errors[k]
+            where = "its best value lies on" if on_it else "its interval reaches"
+            reasons.append(f"{where} its {side} bound, {bound:g}" + ", so widen that" * bool(on_it))
         elif np.isnan(ends[k]).all() or linear.errors[k] > setup.high[k] - setup.low[k]:
             reasons.append("values across its bounds fit about as well")
         else:

@@ -38,18 +38,24 @@ def constant_parameters(case: Case) -> list[str]:
 
 
 def local_sensitivities(
-    case: Case, names: Sequence[str], outputs: Sequence[str], run: Callable[[Array], Outcome]
+    case: Case, names: Sequence[str], outputs: Sequence[str], run: Callable[[Array, int], Outcome]
 ) -> tuple[dict[str, Any], list[str]]:
-    """The variables of the result, and warnings. The error is the change on doubling the step."""
+    """The variables of the result, and warnings. `run` takes rows, and the records to make of each.
+
+    The error is the change on doubling the step and thinning the records.
+    """
     point = np.array([present_value(case, name) for name in names])
     low, high = np.array([allowed_range(case, name) for name in names]).T
     steps = relative_step(case) * np.where(point, np.abs(point), 1)
     fine, coarse = (Stencil(point, each * steps, low, high) for each in (1, 2))
-    outcome = run(np.vstack([fine.rows, coarse.rows]))
-    for reason in outcome.failures.values():
+    schedule = case._problem.schedule
+    free = schedule.tolerance and not case._problem.grid.axes and len(schedule.times) < 20_000
+    densities = (8, 3) if free else (1, 1)
+    outcome, other = run(fine.rows, densities[0]), run(coarse.rows, densities[1])
+    for reason in (outcome.failures | other.failures).values():
         remedy = "Mend that, or move the values away from where the case fails."
         raise SimulationError(f"a run at or beside the case's values failed: {reason}", remedy)
-    near, far = np.split(np.array([outcome.results[name] for name in outputs]).T, 2)
+    near, far = (np.array([o.results[name] for name in outputs]).T for o in (outcome, other))
     slopes, values = fine.slopes(near).T, near[0]
     error = np.abs(slopes - coarse.slopes(far).T)
     with np.errstate(all="ignore"):
@@ -58,13 +64,15 @@ def local_sensitivities(
     variables = {
         "value": ("output", values),
         "at": ("parameter", point),
-        "derivative": (table, slopes),
+        "derivative": (table, slopes + 0.0),
         "derivative_error": (table, error),
         "elasticity": (table, slopes * factor + 0.0),
         "elasticity_error": (table, error * np.abs(factor)),
     }
     fields = [name for name in outcome.results if name not in outputs]
-    courses = np.array([outcome.results[name][: len(near)] for name in fields]).swapaxes(0, 1)
+    courses = np.array([outcome.results[name][:, :: densities[0]] for name in fields]).swapaxes(
+        0, 1
+    )
     variables["course"] = (("species", "time"), courses[0])
     variables["course_derivative"] = (("parameter", "species", "time"), fine.slopes(courses))
     notes = list(outcome.notes)

@@ -69,13 +69,15 @@ def find_sensitivity(
     with blame(file=case._problem.file):
         names = names or constant_parameters(case)
         cautions = check_names(case, names)
-        summaries, outputs = _summaries(case, of, levels, courses=method == "local")
+        outputs = _summaries(case, of, levels, courses=False)[1]
 
-        def run(rows: Array) -> Outcome:
+        def run(rows: Array, density: int = 1) -> Outcome:
             nonlocal runs
-            runs, (example, row) = len(rows), first_that_loads(case, names, rows[:64])
+            runs, dense = runs + len(rows), _with_more_records(case, density)
+            example, row = first_that_loads(dense, names, rows[:64])
             cautions.extend(each for each in example._warnings if each not in case._warnings)
-            job = Job(case._origin, case._changes, tuple(names), tuple(row), summaries)
+            summaries = _summaries(dense, of, levels, courses=method == "local")[0]
+            job = Job(case._origin, dense._changes, tuple(names), tuple(row), summaries)
             with Ensemble(job, scheduler, threads) as ensemble:
                 return ensemble.run(rows, progress)
 
@@ -97,7 +99,16 @@ def find_sensitivity(
     if np.isnan(variables["value"][1]).all():
         raise InputError(notes[-1].rstrip("."), "Choose another output, or other values.")
     attributes = {"method": method, "runs": runs, **provenance(case)}
-    return labelled("sensitivity", variables, coordinates, [*cautions, *notes], **attributes)
+    return labelled(
+        "sensitivity", variables, coordinates, dict.fromkeys([*cautions, *notes]), **attributes
+    )
+
+
+def _with_more_records(case: Case, factor: int) -> Case:
+    times = case._problem.schedule.times
+    places = np.arange(factor * (len(times) - 1)) / factor
+    dense = np.interp(places, np.arange(len(times)), times)
+    return load_case(case, {"output.times": dense} if factor > 1 else {})
 
 
 def _checked(

@@ -9,27 +9,29 @@ _SUSTAINED = 0.9
 _RECORDS_IN_A_PERIOD = 6
 
 
-def peaks(times: Array, w: Array, smooth: bool) -> tuple[Array, Array, bool]:
+def peaks(times: Array, w: Array, jumps: list[float]) -> tuple[Array, Array, bool]:
     """Heights and times, from a parabola through the highest record; and whether any is narrow."""
     height = w.max(axis=0)
     top = len(w) - 1 - _last((w == height)[::-1]).clip(0)
     when = times[top]
-    inner = np.flatnonzero((top > 0) & (top < len(times) - 1))
-    if not smooth or not len(inner):
+    passed = np.searchsorted(jumps, times, side="right")
+    smooth = np.r_[False, passed[2:] == passed[:-2], False]
+    if not len(inner := np.flatnonzero(smooth[top])):
         return height, when, False
     near = top[inner] + np.array([[-1], [0], [1]])
     t, values = times[near], w[near, inner]
-    positive = (values > 0).all(axis=0)
+    sign = np.sign(values[1])
+    positive = (sign * values > 0).all(axis=0)
     with np.errstate(all="ignore"):
         # Outbreaks rise and fall exponentially.
-        y = np.where(positive, np.log(values), values)
+        y = np.where(positive, sign * np.log(sign * values), values)
         left, right = np.diff(y, axis=0) / np.diff(t, axis=0)
         bend = (right - left) / (t[2] - t[0])
         shift = np.nan_to_num(-(left + bend * (t[1] - t[0])) / (2 * bend))
         rise = -bend * shift**2
     spread = (height - w.min(axis=0))[inner] if not positive.all() else 0.0
     narrow = y[1] - (y[0] + y[2]) / 2 > 0.25 * np.where(positive, 1.0, spread)
-    refined = np.where(positive, values[1] * np.exp(np.minimum(rise, 1)), values[1] + rise)
+    refined = np.where(positive, values[1] * np.exp(sign * np.minimum(rise, 1)), values[1] + rise)
     height[inner] = np.where(narrow, values[1], refined)
     when[inner] = t[1] + shift
     return height, when, bool(narrow.any())

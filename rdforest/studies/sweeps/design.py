@@ -14,7 +14,7 @@ from rdforest.errors import InputError, suggest
 from rdforest.model.operations import NOISE
 from rdforest.model.tree import postorder
 from rdforest.studies.ensemble.job import SEED
-from rdforest.studies.inputs import Varied, check_names
+from rdforest.studies.inputs import Varied, check_names, short_name
 
 MOST_MEMBERS = 100_000_000
 REPLICATE, SAMPLE = "replicate", "sample"
@@ -83,6 +83,8 @@ def make_design(
             f"the sweep has {design.members:,} members, and the most is {MOST_MEMBERS:,}",
             "Use fewer values, or sample the ranges with --samples.",
         )
+    set_too = design.columns.keys() & set(map(short_name, case._changes)) - {SEED}
+    design.notes += [f"{name} is varied, so the value set for it is not used." for name in set_too]
     design.logs = {each.name for each in varied if each.log}
     return design
 

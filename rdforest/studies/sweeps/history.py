@@ -1,14 +1,17 @@
 """The records of a batch of members, reduced as they come."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import Case
 from rdforest.grid.grid import Grid
+from rdforest.model.evaluate import evaluate
 from rdforest.output.memory import MemoryWriter
 from rdforest.studies.ensemble.job import Records
+from rdforest.studies.sweeps import courses
 
 
 class Room:
@@ -32,7 +35,8 @@ class History:
     def __init__(
         self, case: Case, records: Records, wanted: set[tuple[str, str]], room: Room
     ) -> None:
-        problem, grid = case._problem, case._problem.grid
+        self._problem = problem = case._problem
+        grid = problem.grid
         mapped = {field for kind, field in wanted if kind in ("area", "outbreak", "maps")}
         self.whole: dict[str, list[Array]] = {
             f: [] for k, f in wanted if k == "fields" and grid.axes
@@ -41,17 +45,31 @@ class History:
         if fronts := ("speed", "") in wanted:
             self.writer = MemoryWriter(case)
         times: list[float] = []
-        # Where only its end is wanted, each record of a course replaces the one before.
-        ends_only = all(kind in ("final", "outbreak") for kind, _ in wanted)
-        count = 1 if ends_only else len(problem.schedule.times)
-        means = room.array(len(problem.written), count, grid.members)
-        for t, fields in records:
-            for name, field, course in zip(problem.written, fields, means, strict=True):
-                mean = grid.habitat(field[0]).mean() if grid.axes else field[:, 0, 0]
-                course[len(times) % count] = mean
+        # The time and the fields' means, on each side of each event.
+        self.jumps: list[tuple[float, dict[str, Array]]] = []
+
+        def see(fields: list[Array]) -> list[Array]:
+            for name, field in zip(problem.written, fields, strict=True):
                 if name in mapped:
                     self.last[name] = last = _masked(field, grid)
                     self.highest[name] = np.maximum(self.highest.get(name, last), last)
+            return [
+                np.array([grid.habitat(f[0]).mean()]) if grid.axes else f[:, 0, 0] for f in fields
+            ]
+
+        records.around_events(
+            lambda t, fields: self.jumps.append(
+                (t, dict(zip(problem.written, np.array(see(fields)), strict=True)))
+            )
+        )
+        # Where only its end is wanted, each record of a course replaces the one before.
+        ends_only = all(kind in ("final", "outbreak", "stop") for kind, _ in wanted)
+        count = 1 if ends_only else len(problem.schedule.times)
+        means = room.array(len(problem.written), count, grid.members)
+        for t, fields in records:
+            for course, mean in zip(means, see(fields), strict=True):
+                course[len(times) % count] = mean
+            for name, field in zip(problem.written, fields, strict=True):
                 if name in self.whole:
                     self.whole[name].append(_masked(field, grid))
             if fronts:
@@ -61,6 +79,41 @@ class History:
             times.append(t)
         self.times = np.array(times)
         self.means = dict(zip(problem.written, means[:, : len(times)], strict=True))
+
+    def highest_of(self, name: str, sign: float, first: int) -> tuple[Array, Array, bool]:
+        """The greatest of sign × a course from a record on; its time; and if any is too narrow."""
+        times, w = self.times[first:], self.means[name][first:]
+        jumps = [(t, sign * each[name]) for t, each in self.jumps if t > times[0] or not first]
+        height, when, narrow = courses.peaks(times, w if sign > 0 else -w, [t for t, _ in jumps])
+        for t, value in jumps:
+            level = np.abs(value - height) <= 1e-6 * np.abs(height)
+            when = np.where(level, np.minimum(when, t), np.where(value > height, t, when))
+            height = np.maximum(height, value)
+        return sign * height, when, narrow
+
+    @cached_property
+    def aliased(self) -> np.ndarray:
+        """Without a grid, the members whose late rates are mostly too fast for what records
+        show."""
+        problem, first = self._problem, courses.late(self.times)
+        found = np.zeros(problem.grid.members, dtype=bool)
+        if problem.grid.axes or len(self.times) - first < 3:
+            return found
+        # Irregular picks, so that they cannot keep step with a cycle.
+        picks = first + 1 + (np.arange(15) * 0.618 % 1 * (len(self.times) - first - 1)).astype(int)
+        states = [
+            problem.values_at(self.times[k]) | {n: w[k][None] for n, w in self.means.items()}
+            for k in picks
+        ]
+        gaps = np.diff(self.times)[picks - 1]
+        for each in problem.model.species:
+            w = self.means[each.name][first:]
+            rates = [evaluate(each.reaction.tree, state).ravel() + 0 * w[0] for state in states]
+            change = np.median(np.abs(rates) * gaps[:, None], axis=0)
+            low, high = w.min(axis=0), w.max(axis=0)
+            noise = max(100 * (problem.schedule.tolerance or 0), 1e-3) * np.abs(high)
+            found |= change > 0.5 * (high - low) + noise + 1e-200
+        return found
 
 
 def _masked(field: Array, grid: Grid) -> Array:

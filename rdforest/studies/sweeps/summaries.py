@@ -28,6 +28,7 @@ KINDS = {
     ],
     "period": [("period", "period", "time", "")],
     "extinction": [("extinction_{}", "time of extinction of {}", "time", "")],
+    "stop": [("stop_time", "time of the event that stopped the run", "time", "")],
     "speed": [
         ("speed", "speed of the front", "speed", ""),
         ("speed_uncertainty", "uncertainty of the speed", "speed", ""),
@@ -43,6 +44,7 @@ KINDS = {
 }
 _NEED_A_GRID, _NEED_A_LEVEL = ("speed", "area", "maps"), ("area", "outbreak")
 _SPARSE = "{} Give a smaller output.every."
+_ALIASED = _SPARSE.format("Some cycles are too quick for the records to show.")
 
 
 class Output(NamedTuple):
@@ -83,18 +85,27 @@ class Summaries:
         match kind:
             case "final":
                 return [w[-1]]
+            case "stop":
+                return [
+                    np.full(
+                        problem.grid.members,
+                        times[-1] if times[-1] < problem.schedule.end else np.nan,
+                    )
+                ]
             case "peak":
-                height, when, narrow = courses.peaks(times, w, smooth=not problem.events)
+                height, when, narrow = history.highest_of(field, 1, 0)
                 notes += [_SPARSE.format(f"Peaks of {field} fall between records.")] * narrow
+                notes += [_ALIASED] * bool(history.aliased.any())
                 return [height, when]
             case "range":
-                return [extreme(w[courses.late(times) :], axis=0) for extreme in (np.min, np.max)]
+                notes += [_ALIASED] * bool(history.aliased.any())
+                return [history.highest_of(field, sign, courses.late(times))[0] for sign in (-1, 1)]
             case "period":
                 noise = max(100 * (problem.schedule.tolerance or 0), 1e-6)
                 species = [history.means[name] for name in problem.model.names]
                 period, sparse = courses.periods(times, species, min(noise, 0.02))
-                notes += [_SPARSE.format("Some cycles are too quick to have a period.")] * sparse
-                return [period]
+                notes += [_ALIASED] * bool(sparse or history.aliased.any())
+                return [np.where(history.aliased, np.nan, period)]
             case "extinction":
                 return [courses.extinctions(times, w, self.extinct_below.get(field))]
             case "speed":
@@ -133,6 +144,8 @@ def choose_summaries(
     extinct_below: Mapping[str, float],
 ) -> Summaries:  # fmt: skip
     gridded = bool(problem.grid.axes)
+    if not (isinstance(levels, Mapping) and isinstance(extinct_below, Mapping)):
+        raise InputError("a level needs its species", 'Write, for example, {"N": 0.1}.')
     for name in (*species, *levels, *extinct_below):
         if name not in problem.written:
             raise InputError(
@@ -145,7 +158,8 @@ def choose_summaries(
     usual += ["extinction"] * bool(extinct_below or not gridded)
     usual += (["outbreak"] + ["area"] * gridded) * bool(levels)
     outputs: dict[str, Output] = {}
-    for kind in dict.fromkeys(keep or usual):
+    stops = ["stop"] * any(event.stop for event in problem.events)
+    for kind in dict.fromkeys([*(keep or usual), *stops]):
         if kind not in KINDS:
             raise InputError(f"cannot keep {kind!r}", suggest(kind, KINDS, "summaries"))
         if kind in _NEED_A_GRID and not gridded:
