@@ -16,6 +16,7 @@ LAYERS = [
     "analysis",
     "studies",
     "plots",
+    "explorer",
     "cli",
     "__main__",
 ]

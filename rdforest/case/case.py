@@ -17,6 +17,7 @@ from rdforest.model.evaluate import evaluate
 from rdforest.model.events import Event
 from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula, Model
+from rdforest.model.tree import Expr, postorder
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,16 @@ class Problem:
 
     def shape_of(self, name: str) -> tuple[int, int]:
         return self.grid.shape if self.is_spatial(name) else (1, 1)
+
+    def active_nodes(self) -> set[Expr]:
+        """Those of all formulas that take part in the run. A parameter's own node is among them."""
+        formulas = [*self.initial.values(), *self.included.values()]
+        for each in self.model.species:
+            formulas += [each.reaction, *(each.transport if self.grid.axes else ())]
+        formulas += [each for side in self.boundaries.values() for each in side.formulas]
+        for event in self.events:
+            formulas += filter(None, (event.condition, event.region, *event.changes.values()))
+        return {*postorder(*(each.tree for each in formulas)), *self.forcing.reads}
 
     def initial_values(self) -> dict[str, Value]:
         """The coordinates and every species at the start, each no larger than it has to be.

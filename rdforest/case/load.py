@@ -56,11 +56,15 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
     return load_from(origin, changes or {})
 
 
+def changed_document(origin: Origin, changes: Mapping[str, Any]) -> Document:
+    document = apply_changes(with_whole_paths(origin.document, origin.folder), changes)
+    return dict(with_whole_paths(document, origin.home))
+
+
 def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
     notes, warnings = list[str](), list(origin.warnings)
     with blame(file=origin.file):
-        document = apply_changes(with_whole_paths(origin.document, origin.folder), changes)
-        document = with_whole_paths(document, origin.home)
+        document = changed_document(origin, changes)
         _check_format(document)
         numbers, calendar = without_dates(document)
         tables = validate(CaseFile, numbers)

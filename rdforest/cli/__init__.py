@@ -12,6 +12,7 @@ from rdforest.cli import (
     cycle,
     dispersion,
     equilibria,
+    explore,
     export,
     fit,
     front,
@@ -67,6 +68,7 @@ app.command("bifurcate")(reported(bifurcate.bifurcate))
 app.command("sweep")(reported(sweep.sweep))
 app.command("sensitivity")(reported(sensitivity.sensitivity))
 app.command("fit")(reported(fit.fit))
+app.command("explore")(reported(explore.explore))
 
 
 def main() -> None:

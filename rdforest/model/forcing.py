@@ -6,6 +6,7 @@ known times. The engine stops at those times, so no step straddles a jump. The s
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,11 @@ class Forcing:
         """The times within the run at which something jumps or has a corner."""
         times = np.unique(np.concatenate([[], *(each.times for each in self._steps.values())]))
         return times[(times > self._start) & (times < self._end)]
+
+    def until(self, end: float) -> "Forcing":
+        shorter = copy(self)
+        shorter._end = end
+        return shorter
 
     def history(self, until: float) -> Array:
         """The times of all changes up to a time, and what then held."""

@@ -24,11 +24,17 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path, warnings: list[str] | None = None) -> Document:
-    text, guessed = decode(read_bytes(path, MAX_BYTES))
+    return parse_toml(read_bytes(path, MAX_BYTES), path.name, warnings)
+
+
+def parse_toml(raw: bytes, name: str, warnings: list[str] | None) -> Document:
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"is larger than {MAX_BYTES:,} bytes", "Check that it is the right file.")
+    text, guessed = decode(raw)
     if guessed and warnings is not None:
         line = next(each for each in text.split("\n") if not each.isascii())
         warnings.append(
-            f"{path.name} is not UTF-8, and was read as Windows-1252, which gives "
+            f"{name} is not UTF-8, and was read as Windows-1252, which gives "
             f"{line.strip()[:60]!r}. If that is wrong, save it again as UTF-8."
         )
     text = _SLIPS.sub(_mended, text)

@@ -17,13 +17,7 @@ from rdforest.studies.inputs import allowed_range, present_value, relative_step
 def constant_parameters(case: Case) -> list[str]:
     """Those that are plain numbers, are not 0, and take part in the run."""
     problem = case._problem
-    formulas = [*problem.initial.values(), *problem.included.values()]
-    for each in problem.model.species:
-        formulas += [each.reaction, *(each.transport if problem.grid.axes else ())]
-    formulas += [each for side in problem.boundaries.values() for each in side.formulas]
-    for event in problem.events:
-        formulas += filter(None, (event.condition, event.region, *event.changes.values()))
-    used, names = {*postorder(*(each.tree for each in formulas)), *problem.forcing.reads}, []
+    used, names = problem.active_nodes(), []
     inner = set[object]()
     for name, parameter in problem.model.parameters.items():
         formula = parameter.formula

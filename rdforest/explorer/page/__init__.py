@@ -1,0 +1,1 @@
+"""What runs in the server: widgets and plots. It computes nothing."""

@@ -1,0 +1,158 @@
+"""The bars above the plots, and the panels of equations and equilibria below them."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import Button, CustomJS, FileInput, Select, TextInput
+
+from rdforest.analysis.uniform.states import Equilibrium
+from rdforest.case.library import shipped_cases
+from rdforest.errors import InputError
+from rdforest.explorer.page.text import WIDE, Message, markup, named, number, plain, shown
+from rdforest.explorer.work.outline import Outline
+
+DOWNLOADS = {"Case": ".toml", "Result": ".nc", "Picture": ".png"}
+_FETCH = """
+const link = document.createElement("a")
+link.href = cb_obj.tags[0]
+link.download = ""
+link.click()
+"""
+_PANEL = """
+:host { overflow: auto; border-top: 1px solid #d5dad3; font-size: 13px; }
+.bk-clearfix { display: block !important; }
+math { font-size: 16px; padding: 4px 0; }
+h4 { margin: 4px 0; color: #456; } p { margin: 4px 0; }
+td, th { padding: 0 14px 0 0; text-align: left; } .stable { font-weight: 700; color: #0072B2; }
+"""
+
+
+def _button(label: str, **options: Any) -> Any:
+    return named(Button(label=label, margin=(5, 2), **options), label)
+
+
+class Header:
+    """The case, and the ways in and out."""
+
+    def __init__(self, own: str | None) -> None:
+        options = [
+            *([("", plain(own))] if own else []),
+            *((name, name) for name in shipped_cases()),
+        ]
+        self.cases = named(Select(options=options, width=200), "case")
+        self.upload = named(FileInput(accept=".toml", width=200, align="center"), "upload")
+        self.revert = _button("Revert")
+        self.downloads = {ending: _button(f"↓ {label}") for label, ending in DOWNLOADS.items()}
+        look = {
+            "font-size": "16px",
+            "font-weight": "600",
+            "overflow": "hidden",
+            "max-height": "22px",
+        }
+        self._title = named(markup(align="center", styles=look, **WIDE), "title")
+        self.message = Message("case")
+        self._title.js_on_change("tags", CustomJS(code=_FETCH))
+        bar = row(
+            self.cases, self.revert, self.upload, self._title, *self.downloads.values(), **WIDE
+        )
+        self.layout = column(bar, self.message.div, styles={"background": "#e3e8e1"}, **WIDE)
+
+    def show(self, outline: Outline) -> None:
+        self._title.text = escape(outline.title)
+
+    def fetch(self, address: str) -> None:
+        self._title.tags = [address]
+
+
+class Transport:
+    """Play, pause, step and reset; the brush; and the state of the run."""
+
+    def __init__(self) -> None:
+        self.play = _button("Play", button_type="success", width=64)
+        self.step, self.reset = _button("Step"), _button("Reset")
+        self._action = named(Select(width=130), "brush")
+        self._amount, self._radius = (named(TextInput(width=60), k) for k in ("amount", "radius"))
+        self.message, self._brushes = Message("brush"), dict[str, list[str]]()
+        self._view: object = None
+        words = [
+            markup(text=each, align="center", margin=(0, 0, 0, 6))
+            for each in ("Click or drag to", "amount", "radius")
+        ]
+        brush = (words[0], self._action, words[1], self._amount, words[2], self._radius)
+        self._bar = row(self.play, self.step, self.reset, *brush)
+        self._hint = markup(text="Click on a plot to start from there.", align="center", margin=8)
+        self.status = named(markup(align="center", styles={"color": "#456"}, **WIDE), "status")
+        self.notice = named(
+            markup(
+                visible=False,
+                margin=2,
+                styles={"background": "#fff6d6", "padding": "4px 8px"},
+                **WIDE,
+            ),
+            "notice",
+        )
+        self.layout = column(
+            row(self._bar, self._hint, self.status, **WIDE), self.message.div, self.notice, **WIDE
+        )
+
+    def show(self, outline: Outline, fresh: bool) -> None:
+        self._bar.visible, self._hint.visible = bool(outline.axes), not outline.axes
+        names = list(outline.labels)
+        if outline.axes and (fresh or self._view != outline.axes):
+            self._brushes = {f"release {name}": [name] for name in reversed(names)}
+            self._brushes |= {f"clear {', '.join(names[:-1])}": names[:-1]} if names[2:] else {}
+            self._brushes |= {f"clear {name}": [name] for name in names}
+            self._action.update(options=list(self._brushes), value=next(iter(self._brushes)))
+            self._amount.value = shown(float(f"{outline.sizes[names[-1]] or 0.5:.1g}"))
+            self._radius.value = shown(
+                float(f"{(outline.axes[0].end - outline.axes[0].start) / 30:.1g}")
+            )
+        self._view = outline.axes
+
+    def brush(self) -> tuple[float, dict[str, Any]]:
+        """Its radius, and the new values of species under it."""
+        radius, amount = (
+            number(self._radius.value, "the radius"),
+            number(self._amount.value, "the amount"),
+        )
+        if radius <= 0 or amount < 0:
+            raise InputError("the radius or the amount is too small", "Give numbers above 0.")
+        adding = self._action.value.startswith("release")
+        return radius, {
+            n: f"{n} + {amount!r}" if adding else 0 for n in self._brushes[self._action.value]
+        }
+
+    def say(self, notes: Sequence[str]) -> None:
+        self.notice.update(text=escape(" ".join(notes)), visible=bool(notes))
+
+
+class Panels:
+    def __init__(self) -> None:
+        options = {"sizing_mode": "stretch_both", "stylesheets": [_PANEL], "margin": (0, 8)}
+        self._equations = named(markup(**options), "equations")
+        self._states = named(markup(**options), "equilibria")
+        self._equations.styles, self._states.styles = {"flex": "3 1 0"}, {"flex": "2 1 0"}
+        self.message, self._table = Message("equations"), ""
+        both = row(self._equations, self._states, height=190, **WIDE)
+        self.layout = column(self.message.div, both, **WIDE)
+
+    def show(self, outline: Outline) -> None:
+        self._equations.text = outline.equations
+
+    def show_states(self, names: Sequence[str], found: Sequence[Equilibrium], remark: str) -> None:
+        rows = ["".join(f"<th>{escape(each)}</th>" for each in names)] * bool(found)
+        for each in found:
+            words = "unstable " * ("saddle" in each.type) + each.type
+            kind = f"<td class='{'stable' * bool(each.stable)}'>{words}</td>"
+            rows.append("".join(f"<td>{value:.4g}</td>" for value in each.state) + kind)
+        lines = "".join(f"<tr>{each}</tr>" for each in rows)
+        self._table = f"<h4>Equilibria</h4><table>{lines}</table><p>{escape(remark)}</p>"
+        self._states.text = self._table
+
+    def show_front(self, text: str) -> None:
+        self._states.text = f"<p>{escape(text)}</p>{self._table}"
+
+    def dim(self, stale: bool) -> None:
+        self._states.styles = {"flex": "2 1 0", "opacity": "0.45" if stale else "1"}

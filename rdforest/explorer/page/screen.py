@@ -1,0 +1,118 @@
+"""All that a tab shows, put together."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+from bokeh.layouts import column, row
+
+from rdforest.analysis.uniform.states import Equilibrium
+from rdforest.case.library import shipped_cases
+from rdforest.errors import RdforestError
+from rdforest.explorer.page.courses import Courses
+from rdforest.explorer.page.fields import Maps, Profiles
+from rdforest.explorer.page.panels import Header, Panels, Transport
+from rdforest.explorer.page.sidebar import Change, Sidebar
+from rdforest.explorer.page.view import FILL, MOST_SPECIES, Actions, View
+from rdforest.explorer.work.outline import Outline
+from rdforest.explorer.work.session import Frame
+
+_SHRINKS = {"min-height": "0", "min-width": "0"}
+
+
+class Screen:
+    outline: Outline
+
+    def __init__(self, source: str, change: Change, actions: Actions) -> None:
+        shipped = source in shipped_cases()
+        self.header, self.transport, self._panels = (
+            Header(None if shipped else source),
+            Transport(),
+            Panels(),
+        )
+        self.header.cases.value = source if shipped else ""
+        self.sidebar, self._actions = Sidebar(change, self._rescale), actions
+        self._view: View | None = None
+        self._frame: Frame | None = None
+        self._equilibria: Sequence[Equilibrium] = ()
+        self._blamed = ""
+        self._plots = column(styles=_SHRINKS, **FILL)
+        main = column(
+            self.transport.layout, self._plots, self._panels.layout, styles=_SHRINKS, **FILL
+        )
+        body = row(self.sidebar.layout, main, styles=_SHRINKS, **FILL)
+        self.layout = column(self.header.layout, body, **FILL)
+
+    def show(self, outline: Outline, fresh: bool, waiting: Collection[object]) -> None:
+        view, self.outline = self._view, outline
+        self.header.show(outline)
+        self.header.message.show(None)
+        self.sidebar.show(outline, fresh, waiting)
+        self.transport.show(outline, fresh)
+        self._panels.show(outline)
+        self._panels.dim(True)
+        if (
+            fresh
+            or not view
+            or (view.outline.labels, view.outline.axes) != (outline.labels, outline.axes)
+        ):
+            self._frame, self._equilibria = None, ()
+            self._new_view()
+        else:
+            view.outline = outline
+
+    def _new_view(self) -> None:
+        kind = (Courses, Profiles, Maps)[len(self.outline.axes)]
+        self._view = kind(self.outline, self.sidebar.scales, self._actions)
+        self._view.mark(self._equilibria)
+        self._plots.children = [self._view.layout]
+
+    def _rescale(self) -> None:
+        if self._view and self._view.log != self.sidebar.scales.log:
+            earlier = self._view
+            self._new_view()
+            self._view.take_over(earlier)
+        if self._view and self._frame:
+            self._view.draw(self._frame)
+
+    def accept(self, keys: Iterable[str], outline: Outline, waiting: Collection[object]) -> None:
+        for key in keys:
+            self.sidebar.complain(key, None)
+        self.show(outline, False, waiting)
+
+    def refuse(self, key: str, error: RdforestError) -> None:
+        if not self.sidebar.complain(key, error):
+            self._panels.message.show(error)
+
+    def fail(self, error: RdforestError | None) -> None:
+        """A run's failure goes beside the control that it names, or else above the equations."""
+        self.sidebar.complain(self._blamed, None)
+        self._blamed = error.key if error and self.sidebar.complain(error.key, error) else ""
+        self._panels.message.show(None if self._blamed else error)
+        if error:
+            self.set_playing(False)
+
+    def set_playing(self, playing: bool) -> None:
+        self.transport.play.label = "Pause" if playing else "Play"
+
+    def draw(self, frame: Frame, playing: bool, count: int) -> None:
+        assert self._view
+        self._frame, outline = frame, self.outline
+        self._view.draw(frame)
+        self.set_playing(playing)
+        self.fail(frame.error)
+        hidden = [f"Only the first {MOST_SPECIES} species are drawn."] * (
+            len(outline.labels) > MOST_SPECIES
+        )
+        self.transport.say([*outline.notes, *hidden, *frame.notes])
+        text = f"t = {frame.times[-1]:.6g} of {outline.times[1]:.6g}, after {frame.steps:,} steps"
+        self.transport.status.update(text=text, tags=[count])
+
+    def show_states(self, outline: Outline, found: Sequence[Equilibrium], remark: str) -> None:
+        if self._view and outline is self.outline:
+            self._equilibria = found
+            self._view.mark(found)
+            self._panels.show_states(list(outline.labels), found, remark)
+            self._panels.dim(False)
+
+    def show_front(self, outline: Outline, text: str) -> None:
+        if outline is self.outline:
+            self._panels.show_front(text)

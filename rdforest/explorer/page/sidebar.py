@@ -1,0 +1,160 @@
+"""The controls of a case, made from its outline."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import Select, Slider, TextInput, Toggle
+
+from rdforest.errors import RdforestError
+from rdforest.explorer.page.forms import Scales, range_form, shape_form
+from rdforest.explorer.page.text import (
+    WIDE,
+    Message,
+    entered,
+    labelled,
+    named,
+    plain,
+    shown,
+)
+from rdforest.explorer.work.outline import Control, Outline
+
+Change = Callable[[str, Any], None]
+_GROUPS = (
+    "Model",
+    "Parameters",
+    "Start",
+    "More parameters",
+    "Shapes",
+    "Domain",
+    "Boundaries",
+    "Numerics",
+    "Ranges",
+)
+_IN_VIEW = _GROUPS[:3]
+
+
+class Entry:
+    """One control's widgets."""
+
+    def __init__(self, control: Control, change: Change) -> None:
+        self.control, self.message, self._quiet = control, Message(control.key), False
+        self._change, self._slider = change, None
+        if control.choices:
+            self._field: Any = Select(options=list(control.choices), margin=(2, 5), **WIDE)
+        else:
+            self._field = TextInput(disabled=control.value is None, margin=(2, 5), **WIDE)
+        named(self._field, control.key).on_change("value", self._typed)
+        if control.span:
+            self._slider = named(
+                Slider(start=0, end=1, value=0, show_value=False, margin=(0, 10), **WIDE),
+                f"slider:{control.key}",
+            )
+            self._slider.stylesheets = [".bk-slider-title { white-space: normal; }"]
+            self._slider.title = plain(control.label)
+            self._field.update(sizing_mode="fixed", width=78, align="center")
+            self._slider.on_change("value", self._slid)
+            line = row(self._slider, self._field, **WIDE)
+        elif len(control.label) > 22:
+            self._field.title, line = plain(control.label), self._field
+        else:
+            short = control.key.startswith("initial.")
+            line = labelled(
+                control.label, self._field, 14 + 8 * len(control.label) if short else 120
+            )
+        self.parts = [line, self.message.div]
+        self.show(control.value, control.span)
+
+    @property
+    def text(self) -> str:
+        return str(self._field.value)
+
+    def show(self, value: Any, span: tuple[float, float] | None = None) -> None:
+        self._quiet = True
+        self._field.value = value if self.control.choices else shown(value)
+        if self._slider and isinstance(value, int | float):
+            low, high = span or (self._slider.start, self._slider.end)
+            low, high = min(low, value), max(high, value, low + 1e-300)
+            step = 10.0 ** math.floor(math.log10((high - low) / 100))
+            self._slider.update(start=low, end=high, step=step, value=value)
+        self._quiet = False
+
+    def _typed(self, attr: str, old: str, new: str) -> None:
+        if not self._quiet:
+            self._change(self.control.key, new if self.control.choices else entered(new))
+
+    def _slid(self, attr: str, old: float, new: float) -> None:
+        if not self._quiet:
+            self._quiet, self._field.value = True, f"{new:.10g}"
+            self._quiet = False
+            self._change(self.control.key, float(f"{new:.10g}"))
+
+
+class Sidebar:
+    """`on_ranges` is called when `scales` has changed."""
+
+    def __init__(self, change: Change, on_ranges: Callable[[], None]) -> None:
+        self._change, self._on_ranges, self._entries = change, on_ranges, dict[str, Entry]()
+        self._boxes = {name: column(visible=name in _IN_VIEW, **WIDE) for name in _GROUPS}
+        self._heads = {name: self._head(name) for name in _GROUPS}
+        self.scales = Scales()
+        self._view: object = None
+        parts = [each for name in _GROUPS for each in (self._heads[name], self._boxes[name])]
+        look = {"overflow-y": "auto", "overflow-x": "hidden", "background": "#f6f7f5"}
+        self.layout = column(*parts, width=350, sizing_mode="stretch_height", styles=look)
+        self.layout.stylesheets = [":host > * { flex: none !important; }"]
+
+    def _head(self, name: str) -> Any:
+        head = named(Toggle(active=name in _IN_VIEW, margin=(6, 5, 2, 5), height=24, **WIDE), name)
+        head.stylesheets = [
+            ".bk-btn, .bk-btn.bk-active { text-align: left; font-weight: 600; border: none; "
+            "box-shadow: none; background: #e3e8e1 !important; padding: 0 8px; }"
+        ]
+
+        def fold(attr: str, old: bool, new: bool) -> None:
+            head.label, self._boxes[name].visible = f"{'▸▾'[new]} {name}", new
+
+        head.on_change("active", fold)
+        fold("", False, head.active)
+        return head
+
+    def show(self, outline: Outline, fresh: bool, waiting: Collection[object]) -> None:
+        """Controls that are `waiting` for their own change, or show an error, keep their text."""
+        old, self._entries = {} if fresh else self._entries, {}
+        for control in outline.controls:
+            entry = old.get(control.key)
+            if not entry or (entry.control.label, entry.control.choices) != (
+                control.label,
+                control.choices,
+            ):
+                entry = Entry(control, self._change)
+            elif control.key not in waiting and not entry.message.div.visible:
+                entry.show(control.value)
+            self._entries[control.key] = entry
+        groups: dict[str, list[Any]] = {name: [] for name in _GROUPS}
+        for entry in self._entries.values():
+            groups[entry.control.group] += entry.parts
+        view = (tuple(outline.labels), outline.axes)
+        if fresh or view != self._view:
+            self._view, self.scales = view, Scales()
+            self._extras = {
+                "Shapes": shape_form(outline, self._use_shape),
+                "Ranges": range_form(outline, self.scales, self._on_ranges),
+            }
+        for name, parts in (groups | self._extras).items():
+            if self._boxes[name].children != parts:
+                self._boxes[name].children = parts
+            self._heads[name].visible = bool(parts)
+
+    def complain(self, key: str, error: RdforestError | None) -> bool:
+        """Show the error beside that control, or clear it. False if there is no such control."""
+        if entry := self._entries.get(key):
+            entry.message.show(error, key)
+            self._heads[entry.control.group].active |= bool(error)
+        return bool(entry)
+
+    def _use_shape(self, species: str, text: str, add: bool) -> None:
+        entry = self._entries[f"initial.{species}"]
+        entry.show(f"{entry.text} + {text}" if add else text)
+        self._change(entry.control.key, entry.text)

@@ -1,0 +1,32 @@
+"""What the analyses say of the case. They have a process of their own, and never delay the run."""
+
+import os
+from contextlib import suppress
+
+from rdforest.analysis.uniform.kinetics import Kinetics
+from rdforest.analysis.uniform.states import Equilibrium, find_states
+from rdforest.errors import RdforestError
+from rdforest.explorer.work.draft import Draft
+
+
+class Insight:
+    def __init__(self) -> None:
+        with suppress(AttributeError, OSError):
+            os.nice(10)
+
+    def equilibria(self, draft: Draft) -> tuple[list[Equilibrium], str]:
+        """And a remark."""
+        try:
+            states = find_states(Kinetics(draft.load()._problem))
+        except RdforestError as error:
+            return [], f"None are shown, since {error.key} {error.cause}."
+        return states.found, " ".join(states.notes or [states.coverage] * (not states.exhaustive))
+
+    def front(self, draft: Draft) -> str:
+        from rdforest.analysis.waves.wave import find_wave
+
+        try:
+            wave = find_wave(draft.load(), None)
+        except RdforestError as error:
+            return f"No front speed: {f'{error.key} ' * bool(error.key)}{error.cause}."
+        return f"Front speed {wave.speed:.5g} towards +x ({wave.kind})."

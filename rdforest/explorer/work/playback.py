@@ -1,0 +1,69 @@
+"""A run that goes on one record at a time, and whose case can change on the way."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rdforest.arrays import Array
+from rdforest.case.case import Case
+from rdforest.errors import SimulationError
+from rdforest.output.metadata import Log
+from rdforest.runner import Run
+
+# Below this, a second thread gains less than it takes from the browser.
+_CELLS_FOR_THREADS = 100_000
+
+
+class Moment(NamedTuple):
+    t: float
+    fields: list[Array]
+    memory: list[float]
+    log: Log
+
+
+class Playback:
+    """`now` is the record with the number `index`.
+
+    A change at that time is made by going over the last interval again, with the new case. So the
+    result is that of the new case from its start, as `rdforest run` gives it.
+    """
+
+    def __init__(self, case: Case, earlier: "Playback | None" = None) -> None:
+        self.case, self.index = case, -1
+        self.error: SimulationError | None = None
+        self.run = Run(case, None if case._problem.grid.size > _CELLS_FOR_THREADS else 1)
+        simulation = self.run.simulation
+        self._records: Iterator[tuple[float, list[Array]]] = simulation.records(lambda t: None)
+        self.now = self._moment()
+        self._before: Moment | None = None
+        if earlier and earlier._before:
+            self.now, self.index = earlier._before, earlier.index - 1
+            t, fields, memory, log = self.now
+            # Where something first moves, the stepper is of another kind.
+            memory = memory if len(memory) == len(simulation.memory()) else simulation.memory()
+            simulation.resume(t, fields[: len(case.species)], memory, log)
+        self.advance()
+
+    @property
+    def finished(self) -> bool:
+        last = self.index + 1 == len(self.case._problem.schedule.times)
+        return bool(last or self.error or self.run.simulation.events.stop)
+
+    def continues_into(self, case: Case) -> bool:
+        old, new = (each._problem.schedule.times[: self.index + 1] for each in (self.case, case))
+        return old == new and not self.run.simulation.events.stop
+
+    def advance(self) -> None:
+        if self.finished:
+            return
+        try:
+            next(self._records)
+        except SimulationError as error:
+            self.error = error
+            return
+        self._before = self.now if self.index >= 0 else None
+        self.now, self.index = self._moment(), self.index + 1
+
+    def _moment(self) -> Moment:
+        simulation = self.run.simulation
+        fields = [each.copy() for each in simulation.fields()]
+        return Moment(simulation.t, fields, simulation.memory(), list(simulation.events.log))

@@ -1,0 +1,166 @@
+"""One tab's case and its run. The page calls these methods, one at a time."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rdforest.errors import RdforestError, SimulationError
+from rdforest.explorer.work.draft import Draft, from_file, from_upload
+from rdforest.explorer.work.outline import Outline, edited, outline
+from rdforest.explorer.work.playback import Playback
+from rdforest.explorer.work.shapes import stroke
+from rdforest.model.evaluate import evaluate
+
+# Larger grids are shown from every second, third, … cell.
+_MOST_SHOWN = {1: 2000, 2: 320}
+_SECONDS_FOR_AN_ODE = 20
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Each species' field at `times[-1]`; or without a grid, its course over the `times`."""
+
+    index: int
+    times: np.ndarray
+    fields: list[np.ndarray]
+    steps: int
+    finished: bool
+    error: RdforestError | None
+    notes: list[str]
+
+
+class Session:
+    """`_draft` has the controls' present values. What was done during the run is kept apart, and
+    joins it in `_case` as tables of steps and as events."""
+
+    def __init__(self) -> None:
+        self._steps: dict[str, list[list[float]]] = {}
+        self._touches: list[dict[str, Any]] = []
+        self._playback: Playback | None = None
+        self._stale = True
+
+    def open(self, source: str, changes: Mapping[str, Any]) -> Outline:
+        return self._begin(from_file(source, changes))
+
+    def upload(self, name: str, content: bytes) -> Outline:
+        return self._begin(from_upload(name, content))
+
+    def draft(self) -> Draft:
+        return self._draft
+
+    def _begin(self, draft: Draft) -> Outline:
+        plain = draft.load()
+        found = outline(draft, plain)
+        self._draft, self._plain = draft, plain
+        self.reset()
+        return found
+
+    def reset(self) -> None:
+        self._case, self._steps, self._touches = self._plain, {}, []
+        self._playback, self._stale = None, True
+
+    def change(self, values: Mapping[str, Any]) -> Outline:
+        """If the new case is refused, nothing changes."""
+        draft = self._draft
+        for key, value in values.items():
+            draft = edited(draft, self._plain, key, value)
+        playback, (key, *others) = self._playback, values
+        if (
+            not playback
+            or not self._plain._problem.grid.axes
+            or others
+            or key.startswith(("grid.", "space"))
+        ):
+            return self._begin(draft)
+        steps = dict(self._steps)
+        if playback.index > 0 and key != "time.end":
+            if not (table := self._continued(key, values[key], playback.now.t)):
+                return self._begin(draft)
+            steps[key] = table
+        case = _with_history(draft, steps, self._touches).load()
+        if not playback.continues_into(case):
+            return self._begin(draft)
+        plain = draft.load()
+        found = outline(draft, plain)
+        self._draft, self._plain, self._case, self._steps = draft, plain, case, steps
+        self._stale = True
+        return found
+
+    def _continued(self, key: str, value: Any, t: float) -> list[list[float]]:
+        """The parameter's table of steps, if it can change in mid-run."""
+        problem = self._plain._problem
+        known = problem.model.parameters.get(key.removeprefix("parameters."))
+        if not known or known.formula.variables or isinstance(value, str):
+            return []
+        first = [[problem.schedule.start, float(evaluate(known.formula.tree, {}))]]
+        return [*(each for each in self._steps.get(key, first) if each[0] < t), [t, value]]
+
+    def touch(
+        self, points: Sequence[Sequence[float]], radius: float, new: Mapping[str, Any]
+    ) -> None:
+        """Set species along a path, now."""
+        assert self._playback
+        grid = self._plain._problem.grid
+        # A smaller brush could fall between the centres of the cells.
+        radius = max(radius, 0.51 * float(np.linalg.norm([axis.spacing for axis in grid.axes])))
+        event = {"at": self._playback.now.t, "region": stroke(points, radius), "set": dict(new)}
+        case = _with_history(self._draft, self._steps, [*self._touches, event]).load()
+        self._case, self._touches, self._stale = case, [*self._touches, event], True
+
+    def frame(self, advance: bool) -> Frame:
+        if self._stale or not self._playback:
+            self._playback, self._stale = Playback(self._case, self._playback), False
+        elif advance:
+            self._playback.advance()
+        playback, grid = self._playback, self._case._problem.grid
+        species = len(self._case.species)
+        if grid.axes:
+            times, most = np.array([playback.now.t]), _MOST_SHOWN[len(grid.axes)]
+            part = tuple(slice((k := -(-size // most)) // 2, None, k) for size in grid.shape)
+            inside = True if grid.mask is None else grid.mask[part]
+            fields = [
+                np.where(inside, each[part], np.nan) for each in playback.now.fields[:species]
+            ]
+        else:
+            times, *fields = _whole_course(playback)[: 1 + species]
+        notes, simulation = playback.run.warnings, playback.run.simulation
+        if stop := simulation.events.stop:
+            notes.append(f"The event {stop.name} stopped the run. {stop.note}")
+        steps = simulation.stepper.taken
+        return Frame(playback.index, times, fields, steps, playback.finished, playback.error, notes)
+
+    def save(self, path: Path, ranges: Mapping[str, Any], log: bool) -> None:
+        from rdforest.explorer.work.saving import save
+
+        assert self._playback
+        save(self._case, self._playback, path, ranges, log)
+
+
+def _with_history(
+    draft: Draft, steps: Mapping[str, list[list[float]]], touches: Sequence[dict[str, Any]]
+) -> Draft:
+    for key, table in steps.items():
+        draft = draft.setting(key, {"steps": table})
+    taken = draft.document.get("events", {})
+    names = (name for number in count(1) if (name := f"brush{number}") not in taken)
+    for name, event in zip(names, touches, strict=False):
+        draft = draft.setting(f"events.{name}", event)
+    return draft
+
+
+def _whole_course(playback: Playback) -> np.ndarray:
+    """(time and then each field, record)"""
+    rows, deadline = [], time.monotonic() + _SECONDS_FOR_AN_ODE
+    while True:
+        rows.append([playback.now.t, *(each.item() for each in playback.now.fields)])
+        if not playback.finished and time.monotonic() > deadline:
+            remedy = "Shorten the run, record less often, or use `rdforest run`."
+            playback.error = SimulationError("takes too long for this page", remedy, "time.end")
+        if playback.finished:
+            return np.array(rows).T.copy()
+        playback.advance()

@@ -1,0 +1,115 @@
+"""The explorer's server, and its page in headless Chromium. The benchmark uses these too."""
+
+import json
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+# Long enough for a first compilation.
+PATIENCE = 120_000
+_QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+_PLOT = """(key) => [...Bokeh.index.all_views()].find(
+    (view) => view.model.html_attributes?.["data-key"] == key)"""
+expect.set_options(timeout=PATIENCE)
+
+
+@contextmanager
+def serving(*words):
+    line = [
+        sys.executable,
+        "-m",
+        "rdforest",
+        "explore",
+        *words,
+        "--no-browser",
+        "--port=0",
+        "--json",
+    ]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield json.loads(server.stdout.readline())["url"], server
+        finally:
+            server.terminate()
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+
+
+class Page:
+    def __init__(self, browser, url, size=(1366, 768), wait=True):
+        self.tab = browser.new_page(viewport=dict(zip(("width", "height"), size, strict=True)))
+        self.tab.set_default_timeout(PATIENCE)
+        self.requests, self.faults = [], []
+        self.tab.on("request", lambda request: self.requests.append(request.url))
+        self.tab.on("pageerror", lambda error: self.faults.append(error))
+        self.tab.goto(url)
+        if wait:
+            expect(self["status"]).to_contain_text("t = ")
+
+    def __getitem__(self, key):
+        return self.tab.locator(f'[data-key="{key}"]')
+
+    def message(self, key):
+        return self.tab.locator(f'[data-message="{key}"]')
+
+    def model(self, key, member):
+        return self.tab.evaluate(f"(key) => ({_PLOT})(key).model.{member}", key)
+
+    @contextmanager
+    def redrawn(self):
+        before = self.model("status", "tags[0]")
+        yield
+        self.tab.wait_for_function(f"() => ({_PLOT})('status').model.tags[0] > {before}")
+
+    def type(self, key, text):
+        self[key].locator("input").fill(str(text))
+        self[key].locator("input").press("Enter")
+
+    def choose(self, key, value):
+        self[key].locator("select").select_option(value)
+
+    def set(self, key, value):
+        with self.redrawn():
+            (self.choose if self[key].locator("select").count() else self.type)(key, value)
+
+    def upload(self, name, text):
+        file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+        self["upload"].locator("input").set_input_files(file)
+
+    def download(self, label):
+        with self.tab.expect_download() as started:
+            self[f"↓ {label}"].click()
+        started.value.save_as(name := started.value.suggested_filename)
+        return name
+
+    def data(self, source, column):
+        """What the browser has to draw from."""
+        values, shape = self.tab.evaluate(
+            """([name, column]) => {
+                const all = Bokeh.documents[0].get_model_by_name(name).data[column]
+                const values = column == "image" ? all[0] : all
+                return [Array.from(values), values.shape ?? [-1]]
+            }""",
+            [source, column],
+        )
+        return np.array(values, float).reshape(shape)
+
+    def pixel(self, key, x, y):
+        return self.tab.evaluate(
+            f"""([key, x, y]) => {{
+                const plot = ({_PLOT})(key), box = plot.el.getBoundingClientRect()
+                const {{x_scale, y_scale}} = plot.frame
+                return [box.left + x_scale.compute(x), box.top + y_scale.compute(y)]
+            }}""",
+            [key, x, y],
+        )

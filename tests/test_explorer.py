@@ -1,0 +1,245 @@
+"""The explorer's page, driven in headless Chromium."""
+
+import http.client
+import os
+import tomllib
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import psutil
+import pytest
+import xarray
+from browsing import CHROMIUM, Page, chromium, serving
+from numpy.testing import assert_allclose, assert_array_equal
+from playwright.sync_api import expect
+from support import command
+
+pytestmark = pytest.mark.slow
+HOSTILE = """
+title = "<img src=x onerror='window.hit = 1'> $$x$$"
+[equations.w]
+reaction = "r*w^2"
+long_name = "<b>bold</b> $$y$$"
+[parameters]
+r = { value = 0.1, long_name = "<script>window.hit = 1</script>" }
+[initial]
+w = 1
+[time]
+end = 2
+"""
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving() as found:
+        yield found
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("there is no chromium on the PATH")
+    with chromium() as found:
+        yield found
+
+
+@pytest.fixture
+def page(browser, server):
+    found = Page(browser, server[0])
+    yield found
+    found.tab.close()
+    assert not found.faults
+    assert all(each.startswith((server[0], "data:", "blob:")) for each in found.requests)
+
+
+def late_swing(page):
+    return np.ptp(page.data("courses", "w2")[-300:])
+
+
+def small_invasion(page):
+    page.set("case", "pest-invasion")
+    page["Domain"].click()
+    for key, value in {"grid.x.cells": 64, "grid.y.cells": 64, "initial.N": 0}.items():
+        page.set(key, value)
+
+
+def step(page, count):
+    for _ in range(count):
+        with page.redrawn():
+            page["Step"].click()
+
+
+def test_moving_h_turns_damped_oscillation_into_a_cycle(page):
+    page.set("parameters.h", 2)
+    expect(page["equilibria"]).to_contain_text("stable focus")
+    assert late_swing(page) < 1e-3
+    handle = page["slider:parameters.h"].locator(".noUi-handle")
+    track = page["slider:parameters.h"].locator(".noUi-base").bounding_box()
+    handle.hover()
+    page.tab.mouse.down()
+    page.tab.mouse.move(track["x"] + track["width"] * 3 / 8, track["y"], steps=8)
+    page.tab.mouse.up()
+    expect(page["equilibria"]).not_to_contain_text("stable focus")
+    assert float(page["parameters.h"].locator("input").input_value()) == pytest.approx(3, abs=0.05)
+    assert late_swing(page) > 3
+
+
+def test_a_click_sets_the_start_and_the_case_repeats_it(page):
+    expect(page["equilibria"]).to_contain_text("saddle")
+    with page.redrawn():
+        page.tab.mouse.click(*page.pixel("phase", 1.2, 2))
+    assert_allclose([page.data("courses", k)[0] for k in ("w1", "w2")], [1.2, 2], atol=0.02)
+    command("run", page.download("Case"), "-o", "again.nc")
+    for name in ("again.nc", page.download("Result")):
+        assert_array_equal(xarray.load_dataset(name).N, page.data("courses", "w2"))
+    assert Path(page.download("Picture")).read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_release_spreads_and_the_case_repeats_all_that_was_done(page):
+    small_invasion(page)
+    step(page, 2)
+    assert not page.data("image:N", "image").any()
+    with page.redrawn():
+        page.tab.mouse.click(*page.pixel("map:N", 20, 40))
+    released = page.data("image:N", "image")
+    assert released[40, 20] == 0.5 and np.count_nonzero(released) < 20
+    step(page, 10)
+    page.set("parameters.h", 2.4)
+    page.choose("brush", "clear u, v")
+    page.tab.mouse.move(*page.pixel("map:v", 10, 10))
+    page.tab.mouse.down()
+    page.tab.mouse.move(*page.pixel("map:v", 50, 10), steps=6)
+    with page.redrawn():
+        page.tab.mouse.up()
+    assert not page.data("image:v", "image")[10, 11:48].any()
+    step(page, 10)
+    shown = page.data("image:N", "image")
+    assert np.sum(shown > 0.5) > 4 * np.count_nonzero(released)
+    assert tomllib.loads(Path(page.download("Case")).read_text())["parameters"]["h"] == {
+        "steps": [[0, 2], [1.2, 2.4]]
+    }
+    command("run", "pest-invasion.toml", "-o", "again.nc")
+    for name in ("again.nc", page.download("Result")):
+        assert_array_equal(xarray.load_dataset(name).N.sel(time=2.2).astype("f4"), shown)
+    assert Path(page.download("Picture")).stat().st_size > 10_000
+
+
+def test_play_pause_reset_shapes_and_ranges_in_1d(page):
+    page.set("case", "fisher-front")
+    expect(page["equilibria"]).to_contain_text("Front speed 2 ")
+    page["Shapes"].click()
+    page.choose("shape:kind", "patch")
+    with page.redrawn():
+        page.tab.get_by_text("Add to the start").click()
+    start = page.data("profiles", "w0")
+    assert start[len(start) // 2] == 1
+    page["Play"].click()
+    expect(page["status"]).to_contain_text("t = 40 of 40")
+    expect(page["Play"]).to_have_text("Play")
+    assert page.data("image:w", "image").shape[0] > 50
+    page["Ranges"].click()
+    page.choose("scale", "log")
+    page.type("range:x:to", 30)
+    page.type("range:w:from", "few")
+    expect(page.message("range")).to_contain_text("not a number")
+    assert page.model("profile:w", "x_range.end") == 30
+    with page.redrawn():
+        page["Reset"].click()
+    assert_allclose(page.data("profiles", "w0"), start, atol=1e-299)
+
+
+def test_equations_follow_the_options(page):
+    assert not page["equations"].locator("mfrac mi", has_text="∂").count()
+    page.set("model.mortality", "food-competition")
+    expect(page["equations"]).to_contain_text("max")
+    page.set("space", "1D")
+    expect(page["equations"]).to_contain_text("∇")
+    page["Boundaries"].click()
+    page.set("boundary.N.left", "value")
+    page.set("boundary.N.left.value", 7)
+    step(page, 1)
+    assert page.data("profiles", "w2")[0] > 5
+
+
+def test_a_bad_value_and_a_blow_up_are_shown_by_their_cause(page):
+    page.type("parameters.h", -1)
+    expect(page.message("parameters.h")).to_contain_text("negative")
+    page.set("parameters.h", 2)
+    expect(page.message("parameters.h")).to_be_hidden()
+    with page.redrawn():
+        page.upload("mine.toml", HOSTILE)
+    page.set("parameters.r", 1)
+    expect(page.message("equations")).to_contain_text("w grows without bound at t = 1")
+    page.set("parameters.r", 0.25)
+    expect(page.message("equations")).to_be_hidden()
+    assert page.data("courses", "w0")[-1] == pytest.approx(2)
+
+
+def test_text_stays_text_and_uploads_read_no_files(page):
+    with page.redrawn():
+        page.upload("mine.toml", HOSTILE)
+    expect(page["title"]).to_have_text(tomllib.loads(HOSTILE)["title"])
+    expect(page["slider:parameters.r"]).to_contain_text("<script>")
+    assert not page.tab.evaluate("window.hit") and not page.tab.locator("img, b").count()
+    Path("model.toml").write_text(HOSTILE.partition("[time]")[0])
+    page.upload("other.toml", f"[model]\nfile = '{Path('model.toml').absolute()}'\n[time]\nend = 1")
+    expect(page.message("case")).to_contain_text("may not read")
+
+
+def test_two_tabs_and_a_page_that_lives_while_compiling(page, browser, server):
+    other = Page(browser, server[0])
+    before = other.data("courses", "w2")
+    # A model of a form that no cache has seen.
+    terms = " + ".join(
+        f"sin(w)^{1 + digit % 7}*cos({k}*w)" for k, digit in enumerate(os.urandom(30))
+    )
+    page.upload("new.toml", HOSTILE.replace("r*w^2", f"r*exp(-({terms})^2)"))
+    expect(page["notice"]).to_contain_text("compiles")
+    page["Numerics"].click()
+    expect(page["scheme.sigma"]).to_be_visible()
+    assert_array_equal(other.data("courses", "w2"), before)
+    other.set("parameters.h", 2)
+    assert late_swing(other) < 1e-3
+    expect(page["notice"]).to_be_hidden()
+    other.tab.close()
+
+
+def test_revert_recovers_from_a_dead_process(page, server):
+    page.set("parameters.h", 2)
+    for child in psutil.Process(server[1].pid).children():
+        if "spawn_main" in " ".join(child.cmdline()):
+            child.kill()
+    page.type("parameters.h", 2.5)
+    expect(page.message("equations")).to_contain_text("Revert")
+    with page.redrawn():
+        page["Revert"].click()
+    assert late_swing(page) > 3
+
+
+@pytest.mark.parametrize(
+    ("path", "headers", "status"),
+    [
+        ("/", {}, 200),
+        ("/", {"Host": "example.org"}, 403),
+        ("/ws", {"Origin": "http://example.org", "Upgrade": "websocket"}, 403),
+        ("/ws", {"Origin": "http://127.0.0.1:1", "Upgrade": "websocket"}, 403),
+        ("/autoload.js", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "script"}, 403),
+        ("/download/", {}, 403),
+        ("/download/../x", {}, 403),
+    ],
+)
+def test_only_its_own_origin(server, path, headers, status):
+    connection = http.client.HTTPConnection(urlsplit(server[0]).netloc)
+    connection.request("GET", path, headers=headers)
+    assert connection.getresponse().status == status
+    connection.close()
+
+
+def test_it_listens_on_loopback_only(server):
+    places = [
+        c.laddr.ip for c in psutil.Process(server[1].pid).net_connections() if c.status == "LISTEN"
+    ]
+    assert places == ["127.0.0.1"]
+    taken = command("explore", "--no-browser", "--port", urlsplit(server[0]).port)
+    assert taken.exit_code == 2 and "cannot be used" in taken.stderr
