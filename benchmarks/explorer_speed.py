@@ -5,13 +5,12 @@ import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-from browsing import Page, chromium, serving
+from browsing import VIEW, Page, chromium, serving
 
 # From setting the slider until the new courses have come, and a frame has been painted with them.
 SLIDE = """(value) => new Promise((done) => {
-    const page = Bokeh.documents[0], source = page.get_model_by_name("courses")
-    const slider = [...page.all_models].find(
-        (each) => each.html_attributes?.["data-key"] == "slider:parameters.h")
+    const source = find("phase").model.renderers[0].data_source
+    const slider = find("slider:parameters.h").model
     const came = () => {
         source.properties.data.change.disconnect(came)
         requestAnimationFrame(() => setTimeout(() => done(performance.now() - began)))
@@ -22,7 +21,7 @@ SLIDE = """(value) => new Promise((done) => {
 })"""
 # The painted frames in which the map was new, over five seconds.
 COUNT = """() => new Promise((done) => {
-    const source = Bokeh.documents[0].get_model_by_name("image:N"), began = performance.now()
+    const source = find("map:N").model.renderers[0].data_source, began = performance.now()
     let frames = 0, last = source.data.image[0]
     const look = () => {
         frames += source.data.image[0] !== last
@@ -38,6 +37,9 @@ def main() -> None:
     print("| what | median | worst |\n|---|---|---|")
     with serving() as (url, _), chromium() as browser:
         page, delays = Page(browser, url), []
+        page.tab.evaluate(f"() => {{ window.find = {VIEW} }}")
+        # A browser that has just started is busy with its own affairs.
+        page.tab.wait_for_timeout(20_000)
         for step in range(20):
             page.tab.wait_for_timeout(700)
             delays.append(page.tab.evaluate(SLIDE, 2 + step / 20))

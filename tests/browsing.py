@@ -15,7 +15,7 @@ CHROMIUM = (
 # Long enough for a first compilation.
 PATIENCE = 120_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
-_PLOT = """(key) => [...Bokeh.index.all_views()].find(
+VIEW = """(key) => [...Bokeh.index.all_views()].find(
     (view) => view.model.html_attributes?.["data-key"] == key)"""
 expect.set_options(timeout=PATIENCE)
 
@@ -63,13 +63,13 @@ class Page:
         return self.tab.locator(f'[data-message="{key}"]')
 
     def model(self, key, member):
-        return self.tab.evaluate(f"(key) => ({_PLOT})(key).model.{member}", key)
+        return self.tab.evaluate(f"(key) => ({VIEW})(key).model.{member}", key)
 
     @contextmanager
     def redrawn(self):
         before = self.model("status", "tags[0]")
         yield
-        self.tab.wait_for_function(f"() => ({_PLOT})('status').model.tags[0] > {before}")
+        self.tab.wait_for_function(f"() => ({VIEW})('status').model.tags[0] > {before}")
 
     def type(self, key, text):
         self[key].locator("input").fill(str(text))
@@ -92,22 +92,22 @@ class Page:
         started.value.save_as(name := started.value.suggested_filename)
         return name
 
-    def data(self, source, column):
-        """What the browser has to draw from."""
+    def data(self, key, column):
+        """What the browser has to draw a plot from."""
         values, shape = self.tab.evaluate(
-            """([name, column]) => {
-                const all = Bokeh.documents[0].get_model_by_name(name).data[column]
+            f"""([key, column]) => {{
+                const all = ({VIEW})(key).model.renderers[0].data_source.data[column]
                 const values = column == "image" ? all[0] : all
                 return [Array.from(values), values.shape ?? [-1]]
-            }""",
-            [source, column],
+            }}""",
+            [key, column],
         )
         return np.array(values, float).reshape(shape)
 
     def pixel(self, key, x, y):
         return self.tab.evaluate(
             f"""([key, x, y]) => {{
-                const plot = ({_PLOT})(key), box = plot.el.getBoundingClientRect()
+                const plot = ({VIEW})(key), box = plot.el.getBoundingClientRect()
                 const {{x_scale, y_scale}} = plot.frame
                 return [box.left + x_scale.compute(x), box.top + y_scale.compute(y)]
             }}""",

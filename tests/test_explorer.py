@@ -2,6 +2,8 @@
 
 import http.client
 import os
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -54,7 +56,7 @@ def page(browser, server):
 
 
 def late_swing(page):
-    return np.ptp(page.data("courses", "w2")[-300:])
+    return np.ptp(page.data("phase", "w2")[-300:])
 
 
 def small_invasion(page):
@@ -89,20 +91,20 @@ def test_a_click_sets_the_start_and_the_case_repeats_it(page):
     expect(page["equilibria"]).to_contain_text("saddle")
     with page.redrawn():
         page.tab.mouse.click(*page.pixel("phase", 1.2, 2))
-    assert_allclose([page.data("courses", k)[0] for k in ("w1", "w2")], [1.2, 2], atol=0.02)
+    assert_allclose([page.data("phase", k)[0] for k in ("w1", "w2")], [1.2, 2], atol=0.02)
     command("run", page.download("Case"), "-o", "again.nc")
     for name in ("again.nc", page.download("Result")):
-        assert_array_equal(xarray.load_dataset(name).N, page.data("courses", "w2"))
+        assert_array_equal(xarray.load_dataset(name).N, page.data("phase", "w2"))
     assert Path(page.download("Picture")).read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_release_spreads_and_the_case_repeats_all_that_was_done(page):
     small_invasion(page)
     step(page, 2)
-    assert not page.data("image:N", "image").any()
+    assert not page.data("map:N", "image").any()
     with page.redrawn():
         page.tab.mouse.click(*page.pixel("map:N", 20, 40))
-    released = page.data("image:N", "image")
+    released = page.data("map:N", "image")
     assert released[40, 20] == 0.5 and np.count_nonzero(released) < 20
     step(page, 10)
     page.set("parameters.h", 2.4)
@@ -112,9 +114,9 @@ def test_a_release_spreads_and_the_case_repeats_all_that_was_done(page):
     page.tab.mouse.move(*page.pixel("map:v", 50, 10), steps=6)
     with page.redrawn():
         page.tab.mouse.up()
-    assert not page.data("image:v", "image")[10, 11:48].any()
+    assert not page.data("map:v", "image")[10, 11:48].any()
     step(page, 10)
-    shown = page.data("image:N", "image")
+    shown = page.data("map:N", "image")
     assert np.sum(shown > 0.5) > 4 * np.count_nonzero(released)
     assert tomllib.loads(Path(page.download("Case")).read_text())["parameters"]["h"] == {
         "steps": [[0, 2], [1.2, 2.4]]
@@ -132,12 +134,12 @@ def test_play_pause_reset_shapes_and_ranges_in_1d(page):
     page.choose("shape:kind", "patch")
     with page.redrawn():
         page.tab.get_by_text("Add to the start").click()
-    start = page.data("profiles", "w0")
+    start = page.data("profile:w", "w0")
     assert start[len(start) // 2] == 1
     page["Play"].click()
     expect(page["status"]).to_contain_text("t = 40 of 40")
     expect(page["Play"]).to_have_text("Play")
-    assert page.data("image:w", "image").shape[0] > 50
+    assert page.data("map:w", "image").shape[0] > 50
     page["Ranges"].click()
     page.choose("scale", "log")
     page.type("range:x:to", 30)
@@ -146,7 +148,7 @@ def test_play_pause_reset_shapes_and_ranges_in_1d(page):
     assert page.model("profile:w", "x_range.end") == 30
     with page.redrawn():
         page["Reset"].click()
-    assert_allclose(page.data("profiles", "w0"), start, atol=1e-299)
+    assert_allclose(page.data("profile:w", "w0"), start, atol=1e-299)
 
 
 def test_equations_follow_the_options(page):
@@ -159,7 +161,7 @@ def test_equations_follow_the_options(page):
     page.set("boundary.N.left", "value")
     page.set("boundary.N.left.value", 7)
     step(page, 1)
-    assert page.data("profiles", "w2")[0] > 5
+    assert page.data("profile:N", "w2")[0] > 5
 
 
 def test_a_bad_value_and_a_blow_up_are_shown_by_their_cause(page):
@@ -173,7 +175,7 @@ def test_a_bad_value_and_a_blow_up_are_shown_by_their_cause(page):
     expect(page.message("equations")).to_contain_text("w grows without bound at t = 1")
     page.set("parameters.r", 0.25)
     expect(page.message("equations")).to_be_hidden()
-    assert page.data("courses", "w0")[-1] == pytest.approx(2)
+    assert page.data("series:w", "w0")[-1] == pytest.approx(2)
 
 
 def test_text_stays_text_and_uploads_read_no_files(page):
@@ -189,7 +191,7 @@ def test_text_stays_text_and_uploads_read_no_files(page):
 
 def test_two_tabs_and_a_page_that_lives_while_compiling(page, browser, server):
     other = Page(browser, server[0])
-    before = other.data("courses", "w2")
+    before = other.data("phase", "w2")
     # A model of a form that no cache has seen.
     terms = " + ".join(
         f"sin(w)^{1 + digit % 7}*cos({k}*w)" for k, digit in enumerate(os.urandom(30))
@@ -198,7 +200,7 @@ def test_two_tabs_and_a_page_that_lives_while_compiling(page, browser, server):
     expect(page["notice"]).to_contain_text("compiles")
     page["Numerics"].click()
     expect(page["scheme.sigma"]).to_be_visible()
-    assert_array_equal(other.data("courses", "w2"), before)
+    assert_array_equal(other.data("phase", "w2"), before)
     other.set("parameters.h", 2)
     assert late_swing(other) < 1e-3
     expect(page["notice"]).to_be_hidden()
@@ -241,5 +243,6 @@ def test_it_listens_on_loopback_only(server):
         c.laddr.ip for c in psutil.Process(server[1].pid).net_connections() if c.status == "LISTEN"
     ]
     assert places == ["127.0.0.1"]
-    taken = command("explore", "--no-browser", "--port", urlsplit(server[0]).port)
-    assert taken.exit_code == 2 and "cannot be used" in taken.stderr
+    line = [sys.executable, "-m", "rdforest", "explore", f"--port={urlsplit(server[0]).port}"]
+    taken = subprocess.run([*line, "--no-browser"], capture_output=True, text=True, timeout=60)
+    assert taken.returncode == 2 and "cannot be used" in taken.stderr

@@ -80,7 +80,8 @@ async def serve(
     settings.resources.set_value("server")
     for check in (EMPTY_LAYOUT, FIXED_SIZING_MODE):
         silence(check)
-    logging.getLogger("tornado.access").setLevel(logging.ERROR)
+    for name in ("tornado.access", "bokeh.server.views.ws"):
+        logging.getLogger(name).setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="rdforest-") as folder:
 
         def opened(document: Document) -> None:

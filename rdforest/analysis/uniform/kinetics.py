@@ -127,10 +127,13 @@ class Kinetics:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, state, strict=True))
 
     def _not_constant(self, formula: Formula, others: set[str]) -> InputError:
-        how = " and ".join(
-            sorted({"space" if name in self.problem.grid.local else "time" for name in others})
-        )
-        cause = f"varies in {how}, and this analysis needs conditions that are the same throughout"
+        def cause(names: set[str]) -> str:
+            ways = {"space" if name in self.problem.grid.local else "time" for name in names}
+            how = " and ".join(sorted(ways))
+            return (
+                f"varies in {how}, and this analysis needs conditions that are the same throughout"
+            )
+
         instead = "Or use `rdforest run`, and `rdforest front` on its result."
         used = set(postorder(*(each.reaction.tree for each in self.species), formula.tree))
         culprits = {
@@ -143,7 +146,8 @@ class Kinetics:
         inner = {node for each in culprits.values() for node in postorder(each.tree)[:-1]}
         names = [name for name, each in culprits.items() if each.tree not in inner]
         if not names:
-            return formula.error(cause, f"Write it without x, y and t. {instead}")
+            return formula.error(cause(others), f"Write it without x, y and t. {instead}")
         first = next((n for n in names if culprits[n].variables & others), names[0])
         settings = " ".join(f"--set {name}=VALUE" for name in names)
-        return culprits[first].error(cause, f"Choose fixed values, with {settings}. {instead}")
+        own = culprits[first].variables - {*self.problem.model.names}
+        return culprits[first].error(cause(own), f"Choose fixed values, with {settings}. {instead}")

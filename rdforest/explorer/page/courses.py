@@ -13,7 +13,7 @@ from bokeh.models import ColumnDataSource, Range1d, Select
 from rdforest.analysis.uniform.states import Equilibrium
 from rdforest.explorer.page.forms import Scales
 from rdforest.explorer.page.text import COLOURS, WIDE, labelled, named
-from rdforest.explorer.page.view import FILL, Actions, View, set_range
+from rdforest.explorer.page.view import FILL, Actions, View, set_data, set_range
 from rdforest.explorer.work.outline import Outline
 from rdforest.explorer.work.session import Frame
 
@@ -24,8 +24,8 @@ class Courses(View):
     def __init__(self, outline: Outline, scales: Scales, actions: Actions) -> None:
         super().__init__(outline, scales, actions)
         columns = ["t", "across", "up", *(f"w{k}" for k in range(len(self.names)))]
-        self._source = ColumnDataSource({name: [] for name in columns}, name="courses")
-        self._states = ColumnDataSource({"across": [], "up": [], "fill": []}, name="equilibria")
+        self._source = ColumnDataSource({name: [] for name in columns})
+        self._states = ColumnDataSource({"across": [], "up": [], "fill": []})
         self._first = ColumnDataSource({"across": [], "up": []})
         self._frame: Frame | None = None
         self._equilibria: Sequence[Equilibrium] = ()
@@ -69,26 +69,27 @@ class Courses(View):
         portrait = [column(phase, menus, **FILL)] * (len(self.names) > 1)
         self.layout = row(column(*self._series, **FILL), *portrait, **FILL)
 
-    def draw(self, frame: Frame) -> None:
+    def draw(self, frame: Frame, playing: bool = False) -> None:
         self._frame, step = frame, 1 + len(frame.times) // _MOST_POINTS
         self.forget()
         courses = [np.where(w > 0, w, np.nan) if self.log else w for w in frame.fields]
         across, up = (courses[self.names.index(menu.value)] for menu in self._pair)
         data = {"t": frame.times, "across": across, "up": up}
         data |= {f"w{k}": courses[k] for k in range(len(self.names))}
-        self._source.data = {name: each[::step].copy() for name, each in data.items()}
-        self._first.data = {"across": across[:1], "up": up[:1]}
+        set_data(self._first, across=across[:1], up=up[:1])
         set_range(self._clock, self.span("time"))
         for name, plot, course in zip(self.names, self._series, courses, strict=False):
             set_range(plot.y_range, self.limits(name, course, 0.05))
         self.mark(self._equilibria)
+        # Last, so that the browser does not paint the new courses on the old axes first.
+        self._source.data = {name: each[::step].copy() for name, each in data.items()}
 
     def mark(self, equilibria: Sequence[Equilibrium]) -> None:
         self._equilibria, phase = equilibria, self._phase
         states = np.reshape([each.state for each in equilibria], (-1, len(self.outline.labels)))
         places = [states[:, self.names.index(menu.value)] for menu in self._pair]
         fills = ["#0072B2" if each.stable else "white" for each in equilibria]
-        self._states.data = {"across": places[0], "up": places[1], "fill": fills}
+        set_data(self._states, across=places[0], up=places[1], fill=fills)
         sides = zip(
             self._pair,
             places,

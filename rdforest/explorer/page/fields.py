@@ -18,7 +18,7 @@ from bokeh.models import (
 
 from rdforest.explorer.page.forms import Scales
 from rdforest.explorer.page.text import COLOURS
-from rdforest.explorer.page.view import FILL, Actions, View, set_range
+from rdforest.explorer.page.view import FILL, Actions, View, set_data, set_range
 from rdforest.explorer.work.outline import Outline
 from rdforest.explorer.work.session import Frame
 
@@ -45,9 +45,7 @@ class Fields(View):
         mapper = (LogColorMapper if self.log else LinearColorMapper)(
             colours, low=0.1, high=1, nan_color="#c8c8c8"
         )
-        source = ColumnDataSource(
-            {key: [] for key in ("image", "x", "y", "dw", "dh")}, name=f"image:{name}"
-        )
+        source = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
         plot = self.plot(f"map:{name}", **options)
         plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=mapper)
         plot.add_layout(ColorBar(color_mapper=mapper, height=9, padding=4), "below")
@@ -91,7 +89,7 @@ class Profiles(Fields):
     def __init__(self, outline: Outline, scales: Scales, actions: Actions) -> None:
         super().__init__(outline, scales, actions)
         columns = ["x", *(f"w{k}" for k in range(len(self.names)))]
-        self._source = ColumnDataSource({name: [] for name in columns}, name="profiles")
+        self._source = ColumnDataSource({name: [] for name in columns})
         self._history: np.ndarray = np.empty((0, 0, 0))
         self._times: np.ndarray = np.empty(0)
         self._across, self._up = Range1d(), Range1d()
@@ -115,7 +113,7 @@ class Profiles(Fields):
         assert isinstance(earlier, Profiles)
         self._history, self._times = earlier._history, earlier._times
 
-    def draw(self, frame: Frame) -> None:
+    def draw(self, frame: Frame, playing: bool = False) -> None:
         axis, fields = self.outline.axes[0], np.array(frame.fields)[: len(self.names), 0]
         shares = (np.arange(fields.shape[1]) + 0.5) / fields.shape[1]
         shown = np.maximum(fields, 1e-300) if self.log else fields
@@ -135,10 +133,13 @@ class Profiles(Fields):
         rows = np.linspace(self._times[0], self._times[-1], len(self._times))
         nearest = np.interp(rows, self._times, np.arange(len(rows))).round().astype(int)
         up = (self._times[0], max(self._times[-1], self._times[0] + (end - start) / _MOST_ROWS))
+        # While playing, the diagrams need not keep up with the profiles.
+        due = not playing or frame.index % 4 == 0
         set_range(self._across, self.span("x"))
         set_range(self._up, self.span("time"))
         for k, (name, plot) in enumerate(zip(self.names, self._profiles, strict=True)):
-            self._paint(k, self._history[k, nearest], fields[k], up)
+            if due:
+                self._paint(k, self._history[k, nearest], fields[k], up)
             set_range(plot.y_range, self.limits(name, fields[k], 0.05))
 
 
@@ -146,7 +147,7 @@ class Maps(Fields):
     def __init__(self, outline: Outline, scales: Scales, actions: Actions) -> None:
         super().__init__(outline, scales, actions)
         # The axes follow this invisible box, and show room around it to keep the map's shape.
-        self._window, plots = ColumnDataSource({"x": [], "y": []}), []
+        self._window, plots = ColumnDataSource({k: list(self.span(k)) for k in "xy"}), []
         width, height = (axis.end - axis.start for axis in outline.axes)
         for name, colour in zip(self.names, cycle(COLOURS), strict=False):
             ranges = {f"{axis}_range": DataRange1d(range_padding=0) for axis in "xy"}
@@ -161,11 +162,10 @@ class Maps(Fields):
         lines = [plots[first : first + 4] for first in range(0, len(plots), 4)]
         self.layout = column(*(row(*each, **FILL) for each in lines), **FILL)
 
-    def draw(self, frame: Frame) -> None:
+    def draw(self, frame: Frame, playing: bool = False) -> None:
         if not frame.index:
             self.forget()
-        if self._window.data != (window := {axis: list(self.span(axis)) for axis in "xy"}):
-            self._window.data = window
+        set_data(self._window, x=list(self.span("x")), y=list(self.span("y")))
         y = self.outline.axes[1]
         for k, field in enumerate(frame.fields[: len(self.names)]):
             self._paint(k, field, field, (y.start, y.end))

@@ -21,7 +21,7 @@ link.download = ""
 link.click()
 """
 _PANEL = """
-:host { overflow: auto; border-top: 1px solid #d5dad3; font-size: 13px; }
+:host { overflow: auto; font-size: 13px; }
 .bk-clearfix { display: block !important; }
 math { font-size: 16px; padding: 4px 0; }
 h4 { margin: 4px 0; color: #456; } p { margin: 4px 0; }
@@ -93,14 +93,13 @@ class Transport:
             ),
             "notice",
         )
-        self.layout = column(
-            row(self._bar, self._hint, self.status, **WIDE), self.message.div, self.notice, **WIDE
-        )
+        self.bar = row(self._bar, self._hint)
+        self.notices = column(self.message.div, self.notice, **WIDE)
 
     def show(self, outline: Outline, fresh: bool) -> None:
         self._bar.visible, self._hint.visible = bool(outline.axes), not outline.axes
-        names = list(outline.labels)
-        if outline.axes and (fresh or self._view != outline.axes):
+        names, ends = list(outline.labels), [(axis.start, axis.end) for axis in outline.axes]
+        if outline.axes and (fresh or self._view != ends):
             self._brushes = {f"release {name}": [name] for name in reversed(names)}
             self._brushes |= {f"clear {', '.join(names[:-1])}": names[:-1]} if names[2:] else {}
             self._brushes |= {f"clear {name}": [name] for name in names}
@@ -109,7 +108,7 @@ class Transport:
             self._radius.value = shown(
                 float(f"{(outline.axes[0].end - outline.axes[0].start) / 30:.1g}")
             )
-        self._view = outline.axes
+        self._view = ends
 
     def brush(self) -> tuple[float, dict[str, Any]]:
         """Its radius, and the new values of species under it."""
@@ -130,16 +129,13 @@ class Transport:
 
 class Panels:
     def __init__(self) -> None:
-        options = {"sizing_mode": "stretch_both", "stylesheets": [_PANEL], "margin": (0, 8)}
-        self._equations = named(markup(**options), "equations")
-        self._states = named(markup(**options), "equilibria")
-        self._equations.styles, self._states.styles = {"flex": "3 1 0"}, {"flex": "2 1 0"}
+        options = {"sizing_mode": "stretch_both", "stylesheets": [_PANEL], "margin": 0}
+        self.equations = named(markup(**options), "equations")
+        self.states = named(markup(**options), "equilibria")
         self.message, self._table = Message("equations"), ""
-        both = row(self._equations, self._states, height=190, **WIDE)
-        self.layout = column(self.message.div, both, **WIDE)
 
     def show(self, outline: Outline) -> None:
-        self._equations.text = outline.equations
+        self.equations.text = outline.equations
 
     def show_states(self, names: Sequence[str], found: Sequence[Equilibrium], remark: str) -> None:
         rows = ["".join(f"<th>{escape(each)}</th>" for each in names)] * bool(found)
@@ -149,10 +145,10 @@ class Panels:
             rows.append("".join(f"<td>{value:.4g}</td>" for value in each.state) + kind)
         lines = "".join(f"<tr>{each}</tr>" for each in rows)
         self._table = f"<h4>Equilibria</h4><table>{lines}</table><p>{escape(remark)}</p>"
-        self._states.text = self._table
+        self.states.text = self._table
 
     def show_front(self, text: str) -> None:
-        self._states.text = f"<p>{escape(text)}</p>{self._table}"
+        self.states.text = f"<p>{escape(text)}</p>{self._table}"
 
     def dim(self, stale: bool) -> None:
-        self._states.styles = {"flex": "2 1 0", "opacity": "0.45" if stale else "1"}
+        self.states.styles = {"opacity": "0.45" if stale else "1"}

@@ -1,8 +1,10 @@
 """All that a tab shows, put together."""
 
 from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 
-from bokeh.layouts import column, row
+from bokeh.document import Document
+from bokeh.layouts import column
 
 from rdforest.analysis.uniform.states import Equilibrium
 from rdforest.case.library import shipped_cases
@@ -14,8 +16,6 @@ from rdforest.explorer.page.sidebar import Change, Sidebar
 from rdforest.explorer.page.view import FILL, MOST_SPECIES, Actions, View
 from rdforest.explorer.work.outline import Outline
 from rdforest.explorer.work.session import Frame
-
-_SHRINKS = {"min-height": "0", "min-width": "0"}
 
 
 class Screen:
@@ -34,12 +34,27 @@ class Screen:
         self._frame: Frame | None = None
         self._equilibria: Sequence[Equilibrium] = ()
         self._blamed = ""
-        self._plots = column(styles=_SHRINKS, **FILL)
-        main = column(
-            self.transport.layout, self._plots, self._panels.layout, styles=_SHRINKS, **FILL
-        )
-        body = row(self.sidebar.layout, main, styles=_SHRINKS, **FILL)
-        self.layout = column(self.header.layout, body, **FILL)
+        self._plots = column(**FILL)
+        self._roots = {
+            "header": self.header.layout,
+            "sidebar": self.sidebar.layout,
+            "transport": self.transport.bar,
+            "status": self.transport.status,
+            "notices": self.transport.notices,
+            "plots": self._plots,
+            "failure": self._panels.message.div,
+            "equations": self._panels.equations,
+            "states": self._panels.states,
+        }
+
+    def put_in(self, document: Document) -> None:
+        """As separate roots, since Bokeh lays a whole root out again when any text in it
+        changes."""
+        document.title = "rdforest"
+        document.template = Path(__file__).with_name("page.html").read_text("utf-8")
+        for name, root in self._roots.items():
+            root.name = name
+            document.add_root(root)
 
     def show(self, outline: Outline, fresh: bool, waiting: Collection[object]) -> None:
         view, self.outline = self._view, outline
@@ -48,7 +63,6 @@ class Screen:
         self.sidebar.show(outline, fresh, waiting)
         self.transport.show(outline, fresh)
         self._panels.show(outline)
-        self._panels.dim(True)
         if (
             fresh
             or not view
@@ -90,13 +104,17 @@ class Screen:
         if error:
             self.set_playing(False)
 
+    def pause(self) -> None:
+        self.set_playing(False)
+        self._rescale()
+
     def set_playing(self, playing: bool) -> None:
         self.transport.play.label = "Pause" if playing else "Play"
 
     def draw(self, frame: Frame, playing: bool, count: int) -> None:
         assert self._view
         self._frame, outline = frame, self.outline
-        self._view.draw(frame)
+        self._view.draw(frame, playing)
         self.set_playing(playing)
         self.fail(frame.error)
         hidden = [f"Only the first {MOST_SPECIES} species are drawn."] * (
@@ -105,6 +123,9 @@ class Screen:
         self.transport.say([*outline.notes, *hidden, *frame.notes])
         text = f"t = {frame.times[-1]:.6g} of {outline.times[1]:.6g}, after {frame.steps:,} steps"
         self.transport.status.update(text=text, tags=[count])
+
+    def dim_states(self) -> None:
+        self._panels.dim(True)
 
     def show_states(self, outline: Outline, found: Sequence[Equilibrium], remark: str) -> None:
         if self._view and outline is self.outline:

@@ -60,8 +60,7 @@ class Tab:
         # The next frame waits for the browser to draw this one, so that none pile up.
         transport.status.js_on_change("tags", CustomJS(args={"reply": transport.step}, code=_DRAWN))
         transport.step.on_change("tags", lambda attr, old, new: self._drawn.set())
-        document.title = "rdforest"
-        document.add_root(screen.layout)
+        screen.put_in(document)
         document.on_event(DocumentReady, lambda event: self._start())
 
     def _start(self) -> None:
@@ -117,7 +116,9 @@ class Tab:
     def _toggle(self) -> None:
         self._playing = not self._playing
         self._screen.set_playing(self._playing)
-        if self._playing and self._finished:
+        if not self._playing:
+            self._screen.pause()
+        elif self._finished:
             self._ask("reset", partial(self._reset, play=True))
         self._asked.set()
 
@@ -191,17 +192,18 @@ class Tab:
         return await self._show(header.fetch, quote("/".join(["/download", *path.parts[-3:]])))
 
     async def _to_analyse(self) -> None:
-        self._draft = await self._session.call("draft")
+        self._subject = (await self._session.call("draft"), self._screen.outline)
         self._changed.set()
 
     async def _analyse(self) -> None:
         while True:
             await self._changed.wait()
             self._changed.clear()
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.15)
             with suppress(RdforestError):
                 if not self._changed.is_set():
-                    draft, outline = self._draft, self._screen.outline
+                    draft, outline = self._subject
+                    await self._show(self._screen.dim_states)
                     found = await self._insight.call("equilibria", draft)
                     await self._show(self._screen.show_states, outline, *found)
                     if outline.axes and not self._changed.is_set():

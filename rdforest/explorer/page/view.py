@@ -1,5 +1,6 @@
 """What the three kinds of view share."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from rdforest.explorer.work.session import Frame
 
 FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
 MOST_SPECIES = 8
+_ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _DECADES = 1e-12
 
 
@@ -33,7 +35,7 @@ class View:
         self.names = list(outline.labels)[:MOST_SPECIES]
         self._seen: dict[str, tuple[float, float]] = {}
 
-    def draw(self, frame: Frame) -> None:
+    def draw(self, frame: Frame, playing: bool = False) -> None:
         raise NotImplementedError
 
     def mark(self, equilibria: Sequence[Equilibrium]) -> None:
@@ -50,6 +52,7 @@ class View:
         values = values[np.isfinite(values) & (values > 0 if self.log else True)]
         low, high = self._seen.get(name, (np.inf if self.log else 0.0, 0.0))
         low, high = self._seen[name] = values.min(initial=low), values.max(initial=high)
+        low, high = (low if self.log else -_rounded_up(-low)), _rounded_up(high)
         if self.log:
             high = high or 1.0
             low, high = self.scales.limits(
@@ -78,6 +81,20 @@ class View:
         return named(made, key)
 
 
+def _rounded_up(value: float) -> float:
+    """So that axes and colours hold still for a while."""
+    if not 1e-300 < value < 1e300:
+        return value
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(each * decade for each in _ROUND if each * decade >= value * (1 - 1e-9))
+
+
 def set_range(target: Any, limits: tuple[float, float]) -> None:
     if (target.start, target.end) != limits:
         target.update(start=float(limits[0]), end=float(limits[1]))
+
+
+def set_data(source: Any, **columns: Any) -> None:
+    """Only if they differ, since each change is a message and a repaint."""
+    if not all(np.array_equal(source.data[name], each) for name, each in columns.items()):
+        source.data = columns

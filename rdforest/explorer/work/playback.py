@@ -1,7 +1,10 @@
 """A run that goes on one record at a time, and whose case can change on the way."""
 
+import time
 from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import Case
@@ -11,6 +14,7 @@ from rdforest.runner import Run
 
 # Below this, a second thread gains less than it takes from the browser.
 _CELLS_FOR_THREADS = 100_000
+_SECONDS_FOR_AN_ODE = 20
 
 
 class Moment(NamedTuple):
@@ -62,6 +66,21 @@ class Playback:
             return
         self._before = self.now if self.index >= 0 else None
         self.now, self.index = self._moment(), self.index + 1
+
+    def whole_course(self) -> Array:
+        """Without a grid, (time and then each field, record), to the end or a failure."""
+        rows = [[self.now.t, *(each.item() for each in self.now.fields)]]
+        deadline = time.monotonic() + _SECONDS_FOR_AN_ODE
+        try:
+            for t, fields in self._records:
+                rows.append([t, *(each.item() for each in fields)])
+                if time.monotonic() > deadline:
+                    remedy = "Shorten the run, record less often, or use `rdforest run`."
+                    raise SimulationError("takes too long for this page", remedy, "time.end")
+        except SimulationError as error:
+            self.error = error
+        self.index += len(rows) - 1
+        return np.array(rows).T.copy()
 
     def _moment(self) -> Moment:
         simulation = self.run.simulation

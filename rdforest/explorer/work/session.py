@@ -1,6 +1,5 @@
 """One tab's case and its run. The page calls these methods, one at a time."""
 
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rdforest.errors import RdforestError, SimulationError
+from rdforest.errors import RdforestError
 from rdforest.explorer.work.draft import Draft, from_file, from_upload
 from rdforest.explorer.work.outline import Outline, edited, outline
 from rdforest.explorer.work.playback import Playback
@@ -18,7 +17,6 @@ from rdforest.model.evaluate import evaluate
 
 # Larger grids are shown from every second, third, … cell.
 _MOST_SHOWN = {1: 2000, 2: 320}
-_SECONDS_FOR_AN_ODE = 20
 
 
 @dataclass(frozen=True)
@@ -127,7 +125,7 @@ class Session:
                 np.where(inside, each[part], np.nan) for each in playback.now.fields[:species]
             ]
         else:
-            times, *fields = _whole_course(playback)[: 1 + species]
+            times, *fields = playback.whole_course()[: 1 + species]
         notes, simulation = playback.run.warnings, playback.run.simulation
         if stop := simulation.events.stop:
             notes.append(f"The event {stop.name} stopped the run. {stop.note}")
@@ -151,16 +149,3 @@ def _with_history(
     for name, event in zip(names, touches, strict=False):
         draft = draft.setting(f"events.{name}", event)
     return draft
-
-
-def _whole_course(playback: Playback) -> np.ndarray:
-    """(time and then each field, record)"""
-    rows, deadline = [], time.monotonic() + _SECONDS_FOR_AN_ODE
-    while True:
-        rows.append([playback.now.t, *(each.item() for each in playback.now.fields)])
-        if not playback.finished and time.monotonic() > deadline:
-            remedy = "Shorten the run, record less often, or use `rdforest run`."
-            playback.error = SimulationError("takes too long for this page", remedy, "time.end")
-        if playback.finished:
-            return np.array(rows).T.copy()
-        playback.advance()

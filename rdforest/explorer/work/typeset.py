@@ -13,9 +13,9 @@ from rdforest.model.tree import Expr, names_in, postorder
 
 _SPELT = "alpha beta gamma delta eps epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi"
 _GREEK = dict(zip(f"{_SPELT} chi psi omega".split(), "αβγδεεζηθκλμνξρστφχψω", strict=True))
-_SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "%": "mod"}
+_SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 _OR, _AND, _TEST, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
-_BINDING = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "%": _PRODUCT}
+_BINDING = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM}
 _BINDING |= dict.fromkeys(COMPARISONS, _TEST)
 _THIN = '<mspace width="0.12em"/>'
 # Markup, and how tightly it holds together.
@@ -65,6 +65,8 @@ def _node(node: Expr, args: list[Set]) -> Set:
         case "^" | "whole_power":
             above = _held(args[1], _OR) if args[1:] else f"<mn>{node.value:g}</mn>"
             return f"<msup>{_held(args[0], _ATOM)}{above}</msup>", _POWER
+        case "%":
+            return _held(args[0], _POWER) + _mo("mod") + _held(args[1], _POWER), _TEST
         case "sqrt":
             return f"<msqrt>{args[0][0]}</msqrt>", _POWER
     if (binding := _BINDING.get(node.op)) is not None:
