@@ -62,5 +62,5 @@ def import_extra(module: str, extra: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        remedy = f'Install it with: pip install "rdforest[{extra}]"'
+        remedy = f'In the clone of rdforest, install it with: pip install ".[{extra}]"'
         raise InputError(f"this needs the extra '{extra}'", remedy) from None

@@ -24,5 +24,8 @@ def test_the_first_run(source):
     venv.create("env", with_pip=True)
     subprocess.run(["env/bin/pip", "install", "-q", target], check=True)
     subprocess.run(["env/bin/rdforest", "run", "pest-invasion", "--plot"], check=True)
-    subprocess.run(["env/bin/rdforest", "new", "mine"], check=True)
+    subprocess.run(["env/bin/rdforest", "new", "mine", "--from", "pest-fit"], check=True)
+    fit = ["env/bin/rdforest", "fit", "mine.toml", "data/synthetic-counts.csv", "--no-profiles"]
+    subprocess.run(fit, check=True)
+    assert list(Path("env").rglob("explorer/page/page.html"))
     assert sorted(path.suffix for path in Path().glob("pest-invasion.*")) == [".gif", ".nc", ".png"]

@@ -320,4 +320,4 @@ def test_bad_maps(source, space, words):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "rioxarray", None)
-    assert 'pip install "rdforest[geo]"' in command("check", "landscape").stderr
+    assert 'pip install ".[geo]"' in command("check", "landscape").stderr

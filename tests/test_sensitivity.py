@@ -135,4 +135,4 @@ def test_bad_studies(words, cause):
 )
 def test_a_missing_extra(monkeypatch, module, words, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    assert f'pip install "rdforest[{extra}]"' in command(*words.split()).stderr
+    assert f'pip install ".[{extra}]"' in command(*words.split()).stderr

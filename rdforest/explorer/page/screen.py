@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column
@@ -51,7 +52,8 @@ class Screen:
         """As separate roots, since Bokeh lays a whole root out again when any text in it
         changes."""
         document.title = "rdforest"
-        document.template = Path(__file__).with_name("page.html").read_text("utf-8")
+        page: Any = Path(__file__).with_name("page.html").read_text("utf-8")
+        document.template = page
         for name, root in self._roots.items():
             root.name = name
             document.add_root(root)
