@@ -17,6 +17,13 @@ PATIENCE = 120_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
 VIEW = """(key) => [...Bokeh.index.all_views()].find(
     (view) => view.model.html_attributes?.["data-key"] == key)"""
+# Views of new plots are built, and then painted, some time after their message has come.
+_SETTLE = """async () => {
+    for (let round = 0; round < 3; round++) {
+        await Promise.all([...Bokeh.index.all_views()].map((view) => view.ready))
+        await new Promise(requestAnimationFrame)
+    }
+}"""
 expect.set_options(timeout=PATIENCE)
 
 
@@ -70,6 +77,7 @@ class Page:
         before = self.model("status", "tags[0]")
         yield
         self.tab.wait_for_function(f"() => ({VIEW})('status').model.tags[0] > {before}")
+        self.tab.evaluate(_SETTLE)
 
     def type(self, key, text):
         self[key].locator("input").fill(str(text))

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -169,13 +170,24 @@ def test_a_bad_value_and_a_blow_up_are_shown_by_their_cause(page):
     expect(page.message("parameters.h")).to_contain_text("negative")
     page.set("parameters.h", 2)
     expect(page.message("parameters.h")).to_be_hidden()
-    with page.redrawn():
-        page.upload("mine.toml", HOSTILE)
+    page.type("parameters.h", 10)
+    expect(page.message("parameters.h")).to_contain_text("Still using 2.")
+    page.set("parameters.rho", 20)
+    expect(page.message("parameters.h")).to_be_hidden()
+    page.upload("mine.toml", HOSTILE)
+    expect(page["status"]).to_contain_text("t = 2 of 2")
     page.set("parameters.r", 1)
     expect(page.message("equations")).to_contain_text("w grows without bound at t = 1")
     page.set("parameters.r", 0.25)
     expect(page.message("equations")).to_be_hidden()
     assert page.data("series:w", "w0")[-1] == pytest.approx(2)
+    with page.redrawn():
+        page.upload("mine.toml", HOSTILE)
+    assert page.data("series:w", "w0")[-1] == pytest.approx(1.25)
+    page.upload("empty.toml", "")
+    expect(page.message("case")).to_contain_text("is missing")
+    page.set("case", "pest-cycle")
+    expect(page["title"]).to_contain_text("Recurring")
 
 
 def test_text_stays_text_and_uploads_read_no_files(page):
@@ -210,8 +222,9 @@ def test_two_tabs_and_a_page_that_lives_while_compiling(page, browser, server):
 def test_revert_recovers_from_a_dead_process(page, server):
     page.set("parameters.h", 2)
     for child in psutil.Process(server[1].pid).children():
-        if "spawn_main" in " ".join(child.cmdline()):
-            child.kill()
+        with suppress(psutil.Error):
+            if "spawn_main" in " ".join(child.cmdline()):
+                child.kill()
     page.type("parameters.h", 2.5)
     expect(page.message("equations")).to_contain_text("Revert")
     with page.redrawn():

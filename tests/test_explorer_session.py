@@ -13,9 +13,10 @@ from support import ROOT, grid, one_species, save
 import rdforest
 from rdforest.case.library import shipped_cases
 from rdforest.case.overrides import apply_changes
+from rdforest.explorer.work.mathml import typeset
 from rdforest.explorer.work.session import Session
 from rdforest.explorer.work.shapes import shape
-from rdforest.explorer.work.typeset import expression
+from rdforest.model.parser import parse
 
 DATA = ROOT / "cases" / "data"
 
@@ -40,11 +41,15 @@ def test_every_shipped_case_opens_and_takes_its_own_values(name):
         ("a + -b*c", "a+(−bc)"),
         ("(a*b)^2 + (-a)^2", "(ab)2+(−a)2"),
         ("rho*(x < eps0)", "ρ(x<ε0)"),
+        ("h*old*k*2e-5", "h·old·k·2×10−5"),
+        ("1*(a + b)*c", "(a+b)c"),
         ("a*(b % c)", "a(bmodc)"),
     ],
 )
 def test_typesetting_keeps_the_brackets_that_matter(text, read):
-    assert "".join(ElementTree.fromstring(f"<m>{expression(text)[0]}</m>").itertext()) == read
+    assert (
+        "".join(ElementTree.fromstring(f"<m>{typeset(parse(text)).markup}</m>").itertext()) == read
+    )
 
 
 @pytest.mark.parametrize("time", [{}, {"step": 0.01}], ids=["adaptive", "fixed"])
@@ -77,6 +82,24 @@ def test_from_a_map_to_one_stand_and_back():
     for space, axes in (("1D", 1), ("no grid", 0), ("2D", 2)):
         assert len(session.change({"space": space}).axes) == axes
         assert session.frame(False).fields[2].max() > 0.45
+
+
+def test_a_value_in_mid_run_need_not_suit_the_start():
+    session = Session()
+    session.open("pest-spread", {})
+    first = session.frame(False).fields[1]
+    session.frame(True)
+    session.change({"parameters.h": 7})
+    assert [session.frame(advance).index for advance in (False, True)] == [1, 2]
+    session.reset()
+    assert_array_equal(session.frame(False).fields[1], first)
+
+
+def test_without_its_grid_a_case_starts_at_its_release():
+    session = Session()
+    session.open("fisher-front", {})
+    session.change({"space": "no grid"})
+    assert session.frame(False).fields[0][-1] == pytest.approx(1)
 
 
 def test_an_option_with_other_parameters():

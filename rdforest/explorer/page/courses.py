@@ -39,7 +39,7 @@ class Courses(View):
             plot.update(min_border_left=55, min_border_right=14)
             plot.xaxis.visible = name == self.names[-1]
             plot.xaxis.axis_label = self.axis_label("time")
-            plot.yaxis.ticker.desired_num_ticks = 3
+            plot.yaxis.ticker.desired_num_ticks = 3 + 2 * self.log
             plot.on_event(Tap, partial(self._tapped_series, name))
             self._series.append(plot)
         self._pair = [

@@ -18,7 +18,7 @@ from bokeh.models import (
 
 from rdforest.explorer.page.forms import Scales
 from rdforest.explorer.page.text import COLOURS
-from rdforest.explorer.page.view import FILL, Actions, View, set_data, set_range
+from rdforest.explorer.page.view import FILL, Actions, View, set_data, set_range, short_numbers
 from rdforest.explorer.work.outline import Outline
 from rdforest.explorer.work.session import Frame
 
@@ -48,7 +48,9 @@ class Fields(View):
         source = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
         plot = self.plot(f"map:{name}", **options)
         plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=mapper)
-        plot.add_layout(ColorBar(color_mapper=mapper, height=9, padding=4), "below")
+        plot.add_layout(
+            ColorBar(color_mapper=mapper, formatter=short_numbers(), height=9, padding=4), "below"
+        )
         plot.xaxis.axis_label, plot.yaxis.axis_label = self.axis_label("x"), self.axis_label(up)
         plot.grid.visible = False
         plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 4

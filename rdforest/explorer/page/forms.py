@@ -87,4 +87,4 @@ def range_form(outline: Outline, scales: Scales, changed: Callable[[], None]) ->
     scale = named(Select(options=["linear", "log"], value="linear", margin=(2, 5), **WIDE), "scale")
     scale.on_change("value", rescale)
     names = [*outline.labels, *(a.name for a in outline.axes), *["time"] * (len(outline.axes) < 2)]
-    return [labelled("densities", scale, 80), *map(line, names), message.div]
+    return [message.div, labelled("densities", scale, 80), *map(line, names)]

@@ -13,6 +13,8 @@ from rdforest.errors import InputError
 from rdforest.explorer.page.text import WIDE, Message, markup, named, number, plain, shown
 from rdforest.explorer.work.outline import Outline
 
+# Entries of the menu that no shipped case is called.
+OWN, UPLOADED = "(own)", "(uploaded)"
 DOWNLOADS = {"Case": ".toml", "Result": ".nc", "Picture": ".png"}
 _FETCH = """
 const link = document.createElement("a")
@@ -36,12 +38,11 @@ def _button(label: str, **options: Any) -> Any:
 class Header:
     """The case, and the ways in and out."""
 
-    def __init__(self, own: str | None) -> None:
-        options = [
-            *([("", plain(own))] if own else []),
-            *((name, name) for name in shipped_cases()),
-        ]
-        self.cases = named(Select(options=options, width=200), "case")
+    def __init__(self, source: str) -> None:
+        own = [] if source in shipped_cases() else [(OWN, plain(source))]
+        self._options = [*own, *((name, name) for name in shipped_cases())]
+        menu = Select(options=self._options, value=OWN if own else source, width=200)
+        self.cases = named(menu, "case")
         self.upload = named(FileInput(accept=".toml", width=200, align="center"), "upload")
         self.revert = _button("Revert")
         self.downloads = {ending: _button(f"↓ {label}") for label, ending in DOWNLOADS.items()}
@@ -61,6 +62,10 @@ class Header:
 
     def show(self, outline: Outline) -> None:
         self._title.text = escape(outline.title)
+
+    def name_case(self, value: str, uploaded: str) -> None:
+        more = [(UPLOADED, plain(uploaded))] * bool(uploaded)
+        self.cases.update(options=[*more, *self._options], value=value)
 
     def fetch(self, address: str) -> None:
         self._title.tags = [address]
@@ -109,6 +114,7 @@ class Transport:
                 float(f"{(outline.axes[0].end - outline.axes[0].start) / 30:.1g}")
             )
         self._view = ends
+        self.message.show(None)
 
     def brush(self) -> tuple[float, dict[str, Any]]:
         """Its radius, and the new values of species under it."""

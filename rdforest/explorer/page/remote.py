@@ -41,6 +41,7 @@ class Remote:
 
     def close(self) -> None:
         self._process.kill()
+        self._process.join(1)
         self._thread.shutdown(wait=False)
 
 

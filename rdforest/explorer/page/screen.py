@@ -8,7 +8,6 @@ from bokeh.document import Document
 from bokeh.layouts import column
 
 from rdforest.analysis.uniform.states import Equilibrium
-from rdforest.case.library import shipped_cases
 from rdforest.errors import RdforestError
 from rdforest.explorer.page.courses import Courses
 from rdforest.explorer.page.fields import Maps, Profiles
@@ -23,18 +22,12 @@ class Screen:
     outline: Outline
 
     def __init__(self, source: str, change: Change, actions: Actions) -> None:
-        shipped = source in shipped_cases()
-        self.header, self.transport, self._panels = (
-            Header(None if shipped else source),
-            Transport(),
-            Panels(),
-        )
-        self.header.cases.value = source if shipped else ""
+        self.header, self.transport, self._panels = Header(source), Transport(), Panels()
         self.sidebar, self._actions = Sidebar(change, self._rescale), actions
         self._view: View | None = None
         self._frame: Frame | None = None
         self._equilibria: Sequence[Equilibrium] = ()
-        self._blamed = ""
+        self._blamed, self._changed = "", False
         self._plots = column(**FILL)
         self._roots = {
             "header": self.header.layout,
@@ -93,9 +86,10 @@ class Screen:
         for key in keys:
             self.sidebar.complain(key, None)
         self.show(outline, False, waiting)
+        self._changed = True
 
     def refuse(self, key: str, error: RdforestError) -> None:
-        if not self.sidebar.complain(key, error):
+        if not self.sidebar.complain(key, error, refused=True):
             self._panels.message.show(error)
 
     def fail(self, error: RdforestError | None) -> None:
@@ -115,14 +109,17 @@ class Screen:
 
     def draw(self, frame: Frame, playing: bool, count: int) -> None:
         assert self._view
-        self._frame, outline = frame, self.outline
+        again = bool(self._changed and self._frame and self._frame.index > frame.index == 0)
+        self._frame, outline, self._changed = frame, self.outline, False
         self._view.draw(frame, playing)
         self.set_playing(playing)
         self.fail(frame.error)
         hidden = [f"Only the first {MOST_SPECIES} species are drawn."] * (
             len(outline.labels) > MOST_SPECIES
         )
-        self.transport.say([*outline.notes, *hidden, *frame.notes])
+        self.transport.say(
+            [*outline.notes, *hidden, *frame.notes, *["That change started the run again."] * again]
+        )
         text = f"t = {frame.times[-1]:.6g} of {outline.times[1]:.6g}, after {frame.steps:,} steps"
         self.transport.status.update(text=text, tags=[count])
 

@@ -32,6 +32,7 @@ _GROUPS = (
     "Numerics",
     "Ranges",
 )
+_ELSEWHERE = "a table or file; type to replace"
 _IN_VIEW = _GROUPS[:3]
 
 
@@ -44,7 +45,9 @@ class Entry:
         if control.choices:
             self._field: Any = Select(options=list(control.choices), margin=(2, 5), **WIDE)
         else:
-            self._field = TextInput(disabled=control.value is None, margin=(2, 5), **WIDE)
+            self._field = TextInput(
+                placeholder=_ELSEWHERE * (control.value is None), margin=(2, 5), **WIDE
+            )
         named(self._field, control.key).on_change("value", self._typed)
         if control.span:
             self._slider = named(
@@ -131,7 +134,7 @@ class Sidebar:
                 entry = Entry(control, self._change)
             elif control.key not in waiting and not entry.message.div.visible:
                 entry.show(control.value)
-            self._entries[control.key] = entry
+            entry.control, self._entries[control.key] = control, entry
         groups: dict[str, list[Any]] = {name: [] for name in _GROUPS}
         for entry in self._entries.values():
             groups[entry.control.group] += entry.parts
@@ -147,14 +150,15 @@ class Sidebar:
                 self._boxes[name].children = parts
             self._heads[name].visible = bool(parts)
 
-    def complain(self, key: str, error: RdforestError | None) -> bool:
+    def complain(self, key: str, error: RdforestError | None, refused: bool = False) -> bool:
         """Show the error beside that control, or clear it. False if there is no such control."""
         if entry := self._entries.get(key):
-            entry.message.show(error, key)
+            kept = f"Still using {shown(entry.control.value) or 'the earlier value'}." * refused
+            entry.message.show(error, key, kept)
             self._heads[entry.control.group].active |= bool(error)
         return bool(entry)
 
     def _use_shape(self, species: str, text: str, add: bool) -> None:
         entry = self._entries[f"initial.{species}"]
-        entry.show(f"{entry.text} + {text}" if add else text)
+        entry.show(f"{entry.text} + {text}" if add and entry.text else text)
         self._change(entry.control.key, entry.text)

@@ -16,7 +16,9 @@ from bokeh.document import Document
 from bokeh.events import DocumentReady
 from bokeh.models import CustomJS
 
+from rdforest.case.library import shipped_cases
 from rdforest.errors import InputError, RdforestError
+from rdforest.explorer.page.panels import OWN, UPLOADED
 from rdforest.explorer.page.remote import Remote
 from rdforest.explorer.page.screen import Screen
 from rdforest.explorer.page.view import Actions
@@ -37,19 +39,19 @@ class Tab:
     ) -> None:
         self._document, self._first, self._folder = (
             document,
-            (source, changes),
+            ("open", source, changes),
             folder / secrets.token_hex(16),
         )
         self._requests: dict[object, Task] = {}
         self._asked, self._changed, self._drawn = (asyncio.Event() for _ in range(3))
         self._tasks: list[asyncio.Task[None]] = []
+        self._refused: dict[str, Any] = {}
         self._remotes: list[Remote] = []
         self._playing, self._finished, self._count = False, False, 0
         self._opener: tuple[Any, ...] = ("open", source, changes)
         self._screen = screen = Screen(source, self._change, Actions(self._start_at, self._brush))
         header, transport = screen.header, screen.transport
         header.cases.on_change("value", self._chosen)
-        header.upload.on_change("value", self._uploaded)
         header.upload.on_change("filename", self._uploaded)
         header.revert.on_click(self._start)
         for ending, button in header.downloads.items():
@@ -84,16 +86,19 @@ class Tab:
         self._asked.set()
 
     def _chosen(self, attr: str, old: str, new: str) -> None:
-        opener = ("open", new, {}) if new else ("open", *self._first)
-        self._ask("open", partial(self._open, opener))
+        if new not in (UPLOADED, _entry(self._opener)):
+            self._ask("open", partial(self._open, self._first if new == OWN else ("open", new, {})))
 
     def _uploaded(self, attr: str, old: str, new: str) -> None:
         async def upload() -> None:
             widget = self._screen.header.upload
-            if content := widget.value:
-                await self._open(("upload", widget.filename, base64.b64decode(content)))
+            opener = ("upload", widget.filename, base64.b64decode(widget.value))
+            # Otherwise the browser would not send the same file a second time.
+            await self._show(widget.clear)
+            await self._open(opener)
 
-        self._ask("open", upload)
+        if new:
+            self._ask("open", upload)
 
     def _change(self, key: str, value: Any) -> None:
         self._ask(key, partial(self._apply, {key: value}))
@@ -147,7 +152,9 @@ class Tab:
             outline = await self._call(*opener)
         except RdforestError as error:
             return await self._show(self._screen.header.message.show, error)
-        self._opener, self._playing = opener, False
+        self._opener, self._playing, self._refused = opener, False, {}
+        uploaded = opener[1] * (opener[0] == "upload")
+        await self._show(self._screen.header.name_case, _entry(opener), uploaded)
         await self._show(self._screen.show, outline, True, set())
         await self._frame(advance=False)
         return await self._to_analyse()
@@ -156,7 +163,12 @@ class Tab:
         try:
             outline = await self._call("change", values)
         except InputError as error:
+            self._refused |= values if len(values) == 1 else {}
             return await self._show(self._screen.refuse, next(iter(values)), error)
+        # A value that was refused may suit the case now.
+        refused, self._refused = self._refused, {}
+        for key in refused.keys() - values.keys() - self._requests.keys():
+            self._change(key, refused[key])
         frame = asyncio.create_task(self._call("frame", False))
         await self._show(self._screen.accept, values, outline, self._requests.keys())
         await self._draw(await frame)
@@ -194,6 +206,8 @@ class Tab:
     async def _to_analyse(self) -> None:
         self._subject = (await self._session.call("draft"), self._screen.outline)
         self._changed.set()
+        if not self._requests:
+            await self._show(self._screen.dim_states)
 
     async def _analyse(self) -> None:
         while True:
@@ -203,7 +217,6 @@ class Tab:
             with suppress(RdforestError):
                 if not self._changed.is_set():
                     draft, outline = self._subject
-                    await self._show(self._screen.dim_states)
                     found = await self._insight.call("equilibria", draft)
                     await self._show(self._screen.show_states, outline, *found)
                     if outline.axes and not self._changed.is_set():
@@ -235,3 +248,9 @@ class Tab:
 
         self._document.add_next_tick_callback(locked)
         await done.wait()
+
+
+def _entry(opener: tuple[Any, ...]) -> str:
+    """The one in the menu of cases."""
+    method, source, _ = opener
+    return UPLOADED if method == "upload" else source if source in shipped_cases() else OWN

@@ -43,10 +43,10 @@ class Message:
         self.div = markup(visible=False, sizing_mode="stretch_width", styles=_TROUBLE, margin=2)
         self.div.html_attributes = {"data-message": name, "role": "alert"}
 
-    def show(self, error: RdforestError | None, own_key: str = "") -> None:
+    def show(self, error: RdforestError | None, own_key: str = "", more: str = "") -> None:
         if error:
             where = f"{error.key}: " * (error.key not in ("", own_key))
-            self.div.text = escape(f"{where}{error.cause}. {error.remedy}")
+            self.div.text = escape(f"{where}{error.cause}. {error.remedy} {more}")
         self.div.visible = bool(error)
 
 
@@ -69,10 +69,4 @@ def number(text: str, what: str) -> float:
 
 
 def shown(value: Any) -> str:
-    return (
-        f"{value:.10g}"
-        if isinstance(value, float)
-        else "(in the case file)"
-        if value is None
-        else str(value)
-    )
+    return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from bokeh.models import Range1d
+from bokeh.models import CustomJSTickFormatter, Range1d
 from bokeh.plotting import figure
 
 from rdforest.analysis.uniform.states import Equilibrium
@@ -17,6 +17,11 @@ from rdforest.explorer.work.session import Frame
 FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
 MOST_SPECIES = 8
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
+_SHORT = """
+const value = Number(tick.toPrecision(10)), size = Math.abs(value)
+const plain = size == 0 || (size >= 1e-3 && size < 1e5) || value.toExponential().length > 8
+return plain ? String(value) : value.toExponential().replace("+", "")
+"""
 _DECADES = 1e-12
 
 
@@ -77,8 +82,14 @@ class View:
             y_axis_type="log" if log_y else "linear", min_height=60, min_width=120, **options,
         )  # fmt: skip
         made.axis.axis_label_text_font_style, made.axis.minor_tick_line_color = "normal", None
+        made.axis.formatter = short_numbers()
         made.grid.grid_line_alpha = 0.5
         return named(made, key)
+
+
+def short_numbers() -> Any:
+    """Bokeh's own write 0.001 as 1.000e-3, and on a short log axis 5 as 10¹."""
+    return CustomJSTickFormatter(code=_SHORT)
 
 
 def _rounded_up(value: float) -> float:

@@ -1,11 +1,14 @@
 """The case as the page has it: tables to edit, and the only files that they may read."""
 
 import re
+import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from rdforest.case.case import Case, Origin
 from rdforest.case.library import builtin_models
@@ -15,6 +18,8 @@ from rdforest.case.schema import CaseFile
 from rdforest.case.validation import with_known_keys
 from rdforest.errors import InputError, blame
 from rdforest.grid.boundary import SIDES
+from rdforest.grid.grid import Axis
+from rdforest.model.tokens import NAME
 from rdforest.reading.copies import reading_from, reading_only
 from rdforest.reading.toml import Document, parse_toml
 
@@ -67,10 +72,10 @@ class Draft:
         return self.having(document)
 
     def in_space(self, axes: int, case: Case) -> "Draft":
-        """An axis that goes becomes a parameter, at its middle, so that formulas still hold."""
+        """An axis that goes becomes a parameter, so that formulas still hold."""
         old, draft = case._problem.grid.axes, self.without("output")
         for axis in old[axes:]:
-            draft = draft.setting(f"parameters.{axis.name}", (axis.start + axis.end) / 2)
+            draft = draft.setting(f"parameters.{axis.name}", _place_of_interest(case, axis))
             for key in (f"boundary.{s}.{side}" for s in case.species for side in SIDES[axis.name]):
                 draft = draft.without(key)
             draft = draft.without(f"grid.{axis.name}").without("grid.periodic")
@@ -85,6 +90,18 @@ class Draft:
             draft = draft.setting(f"grid.{name}.cells", (500, 128)[axes - 1])
         return draft.framed()
 
+    def starting_with(self, values: Mapping[str, float], case: Case) -> "Draft":
+        """With those numbers in place of the parameters' names, in the initial values."""
+        numbers = {
+            name: repr(value) if value >= 0 else f"({value!r})" for name, value in values.items()
+        }
+        draft = self
+        for name, text in tomllib.loads(case.to_toml())["initial"].items():
+            if isinstance(text, str):
+                fixed = NAME.sub(lambda word: numbers.get(word[0], word[0]), text)
+                draft = draft.setting(f"initial.{name}", fixed)
+        return draft
+
     def framed(self) -> "Draft":
         problem = self.load()._problem
         schedule = problem.schedule
@@ -96,6 +113,15 @@ class Draft:
         if schedule.step:
             every = float(f"{max(round(every / schedule.step), 1) * schedule.step:.12g}")
         return self.setting("output.every", every)
+
+
+def _place_of_interest(case: Case, axis: Axis) -> float:
+    """Where the last species starts highest, or else the middle."""
+    start = np.atleast_2d(case._problem.initial_values()[case.species[-1]])
+    highest = np.nan_to_num(axis.first(start)).max(axis=1)
+    if not np.ptp(highest):
+        return (axis.start + axis.end) / 2
+    return float(f"{axis.centres[highest.argmax()]:.6g}")
 
 
 def from_file(source: str, changes: Mapping[str, Any]) -> Draft:

@@ -19,7 +19,7 @@ class Insight:
         try:
             states = find_states(Kinetics(draft.load()._problem))
         except RdforestError as error:
-            return [], f"None are shown, since {error.key} {error.cause}."
+            return [], f"None are shown. {_reason(error)}"
         return states.found, " ".join(states.notes or [states.coverage] * (not states.exhaustive))
 
     def front(self, draft: Draft) -> str:
@@ -28,5 +28,12 @@ class Insight:
         try:
             wave = find_wave(draft.load(), None)
         except RdforestError as error:
-            return f"No front speed: {f'{error.key} ' * bool(error.key)}{error.cause}."
+            constant = "needs conditions that are the same" not in error.cause
+            return f"No front speed is given. {_reason(error) * constant}"
         return f"Front speed {wave.speed:.5g} towards +x ({wave.kind})."
+
+
+def _reason(error: RdforestError) -> str:
+    """A cause may lack its subject, which is then the key."""
+    subject = {"initial": "The start", "equations": "The equations"}.get(error.key, error.key)
+    return f"{subject.removeprefix('parameters.')}: " * bool(subject) + f"{error.cause}."

@@ -12,7 +12,7 @@ from rdforest.case.recipe import Recipe, gather, read_model
 from rdforest.case.schema import CaseFile
 from rdforest.case.validation import validate
 from rdforest.explorer.work.draft import SPACES, Draft
-from rdforest.explorer.work.typeset import equations
+from rdforest.explorer.work.equations import equations
 from rdforest.grid.boundary import EDGE, SIDES
 from rdforest.grid.grid import Axis
 from rdforest.reading.copies import reading_only
@@ -22,7 +22,7 @@ PERIODIC = {"none": [], "x": ["x"], "y": ["y"], "x and y": ["x", "y"]}
 
 
 class Control(NamedTuple):
-    """With `choices` it is a menu, and with `span` it has a slider. None cannot be edited."""
+    """With `choices` it is a menu, and with `span` it has a slider. None is a table or a file."""
 
     group: str
     key: str

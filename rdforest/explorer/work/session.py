@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from rdforest.errors import RdforestError
+from rdforest.errors import InputError, RdforestError
 from rdforest.explorer.work.draft import Draft, from_file, from_upload
 from rdforest.explorer.work.outline import Outline, edited, outline
 from rdforest.explorer.work.playback import Playback
 from rdforest.explorer.work.shapes import stroke
 from rdforest.model.evaluate import evaluate
+from rdforest.model.parser import parse
 
 # Larger grids are shown from every second, third, … cell.
 _MOST_SHOWN = {1: 2000, 2: 320}
@@ -83,7 +84,12 @@ class Session:
         case = _with_history(draft, steps, self._touches).load()
         if not playback.continues_into(case):
             return self._begin(draft)
-        plain = draft.load()
+        try:
+            plain = draft.load()
+        except InputError:
+            # The new value suits the run as it is now, and not its start.
+            first = {name.partition(".")[2]: table[0][1] for name, table in steps.items()}
+            plain = (draft := draft.starting_with(first, case)).load()
         found = outline(draft, plain)
         self._draft, self._plain, self._case, self._steps = draft, plain, case, steps
         self._stale = True
@@ -106,7 +112,12 @@ class Session:
         grid = self._plain._problem.grid
         # A smaller brush could fall between the centres of the cells.
         radius = max(radius, 0.51 * float(np.linalg.norm([axis.spacing for axis in grid.axes])))
-        event = {"at": self._playback.now.t, "region": stroke(points, radius), "set": dict(new)}
+        region = stroke(points, radius)
+        if not grid.habitat(
+            np.broadcast_to(evaluate(parse(region), grid.coordinates()), grid.shape)
+        ).any():
+            raise InputError("that place is outside the habitat", "Click on the map.")
+        event = {"at": self._playback.now.t, "region": region, "set": dict(new)}
         case = _with_history(self._draft, self._steps, [*self._touches, event]).load()
         self._case, self._touches, self._stale = case, [*self._touches, event], True
 
