@@ -15,15 +15,10 @@ CHROMIUM = (
 # Long enough for a first compilation.
 PATIENCE = 120_000
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+# A plot that has been replaced keeps its view until the new one is built.
 VIEW = """(key) => [...Bokeh.index.all_views()].find(
-    (view) => view.model.html_attributes?.["data-key"] == key)"""
-# Views of new plots are built, and then painted, some time after their message has come.
-_SETTLE = """async () => {
-    for (let round = 0; round < 3; round++) {
-        await Promise.all([...Bokeh.index.all_views()].map((view) => view.ready))
-        await new Promise(requestAnimationFrame)
-    }
-}"""
+    (view) => view.model.html_attributes?.["data-key"] == key
+        && Bokeh.documents[0].roots().some((root) => root.references().has(view.model)))"""
 expect.set_options(timeout=PATIENCE)
 
 
@@ -69,7 +64,11 @@ class Page:
     def message(self, key):
         return self.tab.locator(f'[data-message="{key}"]')
 
+    def built(self, key):
+        self.tab.wait_for_function(f"(key) => ({VIEW})(key)?.has_finished()", arg=key)
+
     def model(self, key, member):
+        self.built(key)
         return self.tab.evaluate(f"(key) => ({VIEW})(key).model.{member}", key)
 
     @contextmanager
@@ -77,7 +76,6 @@ class Page:
         before = self.model("status", "tags[0]")
         yield
         self.tab.wait_for_function(f"() => ({VIEW})('status').model.tags[0] > {before}")
-        self.tab.evaluate(_SETTLE)
 
     def type(self, key, text):
         self[key].locator("input").fill(str(text))
@@ -102,6 +100,7 @@ class Page:
 
     def data(self, key, column):
         """What the browser has to draw a plot from."""
+        self.built(key)
         values, shape = self.tab.evaluate(
             f"""([key, column]) => {{
                 const all = ({VIEW})(key).model.renderers[0].data_source.data[column]
@@ -113,6 +112,7 @@ class Page:
         return np.array(values, float).reshape(shape)
 
     def pixel(self, key, x, y):
+        self.built(key)
         return self.tab.evaluate(
             f"""([key, x, y]) => {{
                 const plot = ({VIEW})(key), box = plot.el.getBoundingClientRect()
