@@ -165,6 +165,14 @@ def test_equations_follow_the_options(page):
     assert page.data("profile:N", "w2")[0] > 5
 
 
+def test_defaults_that_are_shown_do_not_become_choices(page):
+    page["Numerics"].click()
+    for space, tolerance in (("1D", 1e-4), ("no grid", 1e-8)):
+        page.set("space", space)
+        page.set("time.end", 20 * len(space))
+        assert float(page["time.tolerance"].locator("input").input_value()) == tolerance
+
+
 def test_a_bad_value_and_a_blow_up_are_shown_by_their_cause(page):
     page.type("parameters.h", -1)
     expect(page.message("parameters.h")).to_contain_text("negative")

@@ -40,7 +40,10 @@ class Entry:
     """One control's widgets."""
 
     def __init__(self, control: Control, change: Change) -> None:
-        self.control, self.message, self._quiet = control, Message(control.key), False
+        self.control, self.message = control, Message(control.key)
+        # Bokeh reports our own changes too, and later. They are known by the value.
+        self._text: Any = None
+        self._position = 0.0
         self._change, self._slider = change, None
         if control.choices:
             self._field: Any = Select(options=list(control.choices), margin=(2, 5), **WIDE)
@@ -74,23 +77,24 @@ class Entry:
         return str(self._field.value)
 
     def show(self, value: Any, span: tuple[float, float] | None = None) -> None:
-        self._quiet = True
-        self._field.value = value if self.control.choices else shown(value)
+        self._text = value if self.control.choices else shown(value)
+        self._field.value = self._text
         if self._slider and isinstance(value, int | float):
             low, high = span or (self._slider.start, self._slider.end)
             low, high = min(low, value), max(high, value, low + 1e-300)
             step = 10.0 ** math.floor(math.log10((high - low) / 100))
+            self._position = value
             self._slider.update(start=low, end=high, step=step, value=value)
-        self._quiet = False
 
     def _typed(self, attr: str, old: str, new: str) -> None:
-        if not self._quiet:
+        if new == self._field.value != self._text:
+            self._text = new
             self._change(self.control.key, new if self.control.choices else entered(new))
 
     def _slid(self, attr: str, old: float, new: float) -> None:
-        if not self._quiet:
-            self._quiet, self._field.value = True, f"{new:.10g}"
-            self._quiet = False
+        if self._slider and new == self._slider.value != self._position:
+            self._position, self._text = new, f"{new:.10g}"
+            self._field.value = self._text
             self._change(self.control.key, float(f"{new:.10g}"))
 
 
