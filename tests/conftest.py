@@ -12,7 +12,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def kernel_cache(tmp_path_factory):
     """Compile afresh, unless RDFOREST_CACHE names a cache to reuse."""
-    os.environ.setdefault("RDFOREST_CACHE", str(tmp_path_factory.mktemp("kernels")))
+    folder = tmp_path_factory.getbasetemp()
+    shared = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
+    os.environ.setdefault("RDFOREST_CACHE", str(shared / "kernels"))
 
 
 @pytest.fixture(autouse=True)

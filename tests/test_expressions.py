@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from rdforest import InputError
 from rdforest.engine.codegen.inputs import lift
-from rdforest.engine.codegen.newton import newton_source
+from rdforest.engine.codegen.reaction import pass_source
 from rdforest.model.derivative import derivative
 from rdforest.model.evaluate import evaluate
 from rdforest.model.operations import FUNCTIONS
@@ -130,7 +130,8 @@ def test_derivatives_follow_the_branch_taken(text, at, slope):
 
 
 def _source(text, name):
-    return newton_source(lift([parse(text)], [name], ["x"]), [True])
+    lifted, passes = lift([parse(text)], [name], ["x"]), ("start", "correct", "explicit")
+    return "".join(pass_source(each, lifted, [True]) for each in passes)
 
 
 def test_generated_source_holds_no_name_or_number_of_the_users():

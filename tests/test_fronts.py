@@ -68,10 +68,16 @@ def test_the_uncertainty_covers_a_pulled_fronts_lag():
 
 @pytest.mark.parametrize(("a", "end"), [(0.25, 40), (0.25, 200), (0.75, 200)])
 def test_nagumos_speed(a, end):
-    """The longer runs reach the boundary. A grid's own speed is off by about Δx²/100."""
+    """The longer runs reach the boundary.
+
+    The grid's error in ∂²w/∂x², projected on the front's adjoint mode, changes the speed by the
+    share −Δx²(3 − 4c²)/240. The next term is of order Δx⁴.
+    """
     result = rdforest.front(rdforest.run(own(f"w*(1 - w)*(w - {a})", "x < 50", end)))
     exact = math.sqrt(2) * (0.5 - a)
-    assert abs(result["speed"] - exact) < min(0.003, 1e-4 + result["uncertainty"] / 0.35) * 0.35
+    on_grid = exact * (1 - 0.1**2 * (3 - 4 * exact**2) / 240)
+    assert abs(result["speed"] - exact) < 0.003 * 0.35
+    assert abs(result["speed"] - on_grid) < result["uncertainty"] + 1e-6
     assert ("left out" in result.notes) == (end == 200)
 
 

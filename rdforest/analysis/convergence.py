@@ -75,7 +75,8 @@ def _in_time(problem: Problem, factor: int) -> Problem:
     schedule, scheme = problem.schedule, problem.scheme
     if not schedule.tolerance:
         return replace(problem, schedule=replace(schedule, refinement=factor))
-    shrink = factor ** (3 if scheme.sigma == 0.5 and scheme.splitting == "strang" else 2)
+    power = 3 if scheme.sigma == 0.5 and scheme.splitting == "strang" else 2
+    shrink = factor ** (5 if scheme.high_order and not problem.grid.axes else power)
     schedule = replace(
         schedule,
         tolerance=max(schedule.tolerance / shrink, 1e-14),
@@ -137,7 +138,7 @@ def _summary(differences: Array, refinements: list[str], problem: Problem) -> xa
     previous, last = differences[:, -2], differences[:, -1]
     with np.errstate(all="ignore"):
         order = np.where(np.minimum(previous, last) > _ROUNDING, np.log2(previous / last), np.nan)
-    ratio = 2 ** np.clip(np.nan_to_num(order, nan=1.0), 0.5, 3.0)
+    ratio = 2 ** np.clip(np.nan_to_num(order, nan=1.0), 0.5, 4.0)
     error = differences.sum(axis=1) + last / (ratio - 1)
     dimensions = ("refinement", "species")
     return xarray.Dataset(

@@ -26,6 +26,7 @@ class Scheme:
     splitting: str
     newton_tolerance: float
     newton_iterations: int
+    high_order: bool
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def size_text(size: float) -> str:
 def working_bytes(problem: Problem) -> int:
     """An estimate of the arrays that a run holds at its peak."""
     species, axes = problem.model.species, set(problem.grid.local)
-    copies = 1 if problem.schedule.step else 2.5
+    copies = 1 + problem.scheme.high_order if problem.schedule.step else 3
     spatial = [
         formula
         for each in species

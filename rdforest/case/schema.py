@@ -266,6 +266,7 @@ class SchemeTable(Table):
     splitting: Annotated[Literal["strang", "lie"], BeforeValidator(_lower)] = "strang"
     newton_tolerance: Annotated[Number, Field(ge=1e-16, le=0.1)] | None = None
     newton_iterations: Annotated[int, Field(ge=2, le=1000), BeforeValidator(_whole)] = 20
+    high_order: bool | None = None
 
 
 class OutputTable(Table):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.engine.codegen.newton import PASSES, newton_source
+from rdforest.engine.codegen.reaction import pass_source
 from rdforest.engine.context import Context
 from rdforest.engine.failure import reaction_failure
 from rdforest.engine.inputs import Inputs
@@ -16,6 +16,8 @@ from rdforest.grid.grid import within
 
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
+# Fixed steps of high order are cut where the reaction would miss even this.
+_FIXED_TOLERANCE = 1e-3
 
 
 class Reaction:
@@ -26,15 +28,23 @@ class Reaction:
         model, scheme, grid = problem.model, problem.scheme, problem.grid
         self._inputs = Inputs(context, [within(grid, each.reaction.tree) for each in model.species])
         nonnegative = [each.nonnegative for each in model.species]
-        module = load_generated(newton_source(self._inputs.lifted, nonnegative))
-        self._work = aligned_zeros(workers, (1 + layout.GROUPS * len(model.species)) * layout.ROW)
+        self._tolerance = problem.schedule.tolerance or _FIXED_TOLERANCE * scheme.high_order
+        used = {"start": True, "iterate": True, "screen": scheme.sigma < 0.5}
+        used |= {"correct": bool(self._tolerance), "explicit": scheme.high_order}
+        used["survey"] = scheme.high_order
+
+        def address(name: str) -> int:
+            module = load_generated(pass_source(name, self._inputs.lifted, nonnegative))
+            return int(getattr(module, name).address)
+
+        self._work = aligned_zeros(workers, layout.GROUPS * len(model.species) * layout.ROW)
         self._reports = aligned_zeros(workers, layout.REPORT)
         self._least = np.array([each.least for each in model.species])
         firsts = np.arange(0, grid.size, layout.BLOCK)
         if grid.mask is not None:
             firsts = firsts[np.logical_or.reduceat(grid.mask.ravel(), firsts)]
         self._setup = (
-            tuple(getattr(module, name).address for name in PASSES),
+            tuple(address(name) if needed else 0 for name, needed in used.items()),
             (scheme.sigma, scheme.newton_tolerance, scheme.newton_iterations),
             self._inputs.constants,
             self._work,
@@ -44,7 +54,6 @@ class Reaction:
             firsts,
             self._inputs.addresses,
         )
-        self._tolerance = problem.schedule.tolerance or 0.0
         forced = any("t" in each.reaction.variables for each in model.species)
         self._longest_share = _FORCED_SHARE if forced else 1.0
         # A few seconds' worth of substeps for one block.
@@ -69,7 +78,7 @@ class Reaction:
         report: Array = self._reports[worker]
         first, cells = int(report[layout.FIRST_CELL]), int(report[layout.CELLS])
         rows = self._work[worker].reshape(-1, layout.ROW)[:, :cells]
-        new, change = (rows[1 + group :: layout.GROUPS] for group in (layout.NEW, layout.CHANGE))
+        new, change = (rows[group :: layout.GROUPS] for group in (layout.NEW, layout.CHANGE))
         with np.errstate(all="ignore"):
             trouble = np.abs(change) / (np.abs(new) + layout.TINY) + (new < self._least[:, None])
         # The cell furthest from converging; argmax takes NaN as the largest.

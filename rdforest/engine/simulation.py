@@ -38,17 +38,25 @@ class Simulation:
         for index, name in enumerate(names):
             np.copyto(self._state[index], initial.pop(name), where=habitat)
         splitting = Splitting(self._context)
-        self.stepper: Stepper = EvenSteps(problem.schedule, splitting)
-        if problem.schedule.tolerance and splitting.transports:
-            from rdforest.engine.adaptive import StepControl
-
-            self.stepper = StepControl(problem, splitting, State(len(names), spare))
+        self.stepper = self._stepper(splitting, lambda: State(len(names), spare))
         self.events, self._watch = Events(self._context), None
         if self.events.watched:
             self._watch = Watch(self.stepper, splitting, self.events, State(len(names), spare))
         self._may_dip = [i for i, each in enumerate(problem.model.species) if each.if_negative]
         self.retries, self.t = splitting.retries, problem.schedule.start
         self.warnings, self._resumed = self._context.warnings, False
+
+    def _stepper(self, splitting: Splitting, new_state: Callable[[], State]) -> Stepper:
+        problem, schedule = self._problem, self._problem.schedule
+        if not splitting.transports or not (schedule.tolerance or problem.scheme.high_order):
+            return EvenSteps(schedule, splitting, splitting.steps)
+        from rdforest.engine.adaptive import StepControl
+        from rdforest.engine.doubling import Doubling
+
+        doubling = Doubling(self._context, splitting, new_state())
+        if schedule.tolerance:
+            return StepControl(problem, splitting, doubling, new_state())
+        return EvenSteps(schedule, splitting, doubling.steps)
 
     def memory(self) -> list[float]:
         """All that a run carries over a record, besides the species and the log of events."""
@@ -84,7 +92,10 @@ class Simulation:
                     progress(self.t)
                 if not events.stop:
                     self.t = stop.t
+                    epoch = self._context.epoch
                     self._context.enter(stop.after)
+                    if stop.events or epoch != self._context.epoch:
+                        self.stepper.disturb()
                     for event in stop.events:
                         events.carry_out(event, state, stop.t)
                     events.settle(state, stop.t)

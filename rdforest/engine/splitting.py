@@ -71,9 +71,5 @@ class Splitting:
                 self._react(state, t + lead, lead)
             yield t + tau
 
-    def jump(self, state: State, start: float, end: float, parts: int) -> None:
-        for _ in self.steps(state, start, end, 1, parts):
-            pass
-
     def _react(self, state: State, t: float, span: float) -> None:
         self.retries["reaction"] += self.reaction.advance(state, t, span)

@@ -1,7 +1,7 @@
 """Choosing steps from one stop to the next, where step doubling is not needed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from rdforest.case.schedule import Schedule, steps_across
@@ -13,13 +13,18 @@ from rdforest.errors import SimulationError
 _SUBSTEPS_BETWEEN_TESTS = 12
 _MOST_STEPS = 1e10
 
+# advance(state, start, end, count, parts), as Splitting.steps
+Advance = Callable[[State, float, float, int, int], Iterator[float]]
+
 
 class Stepper(Protocol):
-    """`goal` is where the last step aimed, also if it failed. It took `parts` equal parts.
+    """`goal` is where the last step aimed, also if it failed. It took `parts` equal parts
+    of `advance`.
 
     `longest` bounds adaptive steps. `carried` names all that it remembers from stop to stop.
     """
 
+    advance: Advance
     goal: float
     longest: float
     carried: list[tuple[object, str]]
@@ -29,6 +34,9 @@ class Stepper(Protocol):
 
     def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
         """Advance to `end`, and yield each time reached. If `watched`, each state is whole."""
+
+    def disturb(self) -> None:
+        """Say that the state or the forcing has jumped."""
 
 
 class Pace:
@@ -53,7 +61,8 @@ class EvenSteps:
 
     rejected = 0
 
-    def __init__(self, schedule: Schedule, splitting: Splitting) -> None:
+    def __init__(self, schedule: Schedule, splitting: Splitting, advance: Advance) -> None:
+        self.advance = advance
         self._schedule, self._splitting, self._pace = schedule, splitting, Pace(schedule, splitting)
         self.goal, self.parts, self.taken = schedule.start, schedule.refinement, 0
         self.longest = schedule.max_step
@@ -70,7 +79,7 @@ class EvenSteps:
             count = steps_across(end - t, longest)
             one_by_one = watched or splitting.coupling.varies
             self.goal = t + (end - t) / count if one_by_one and count > 1 else end
-            for now in splitting.steps(state, t, self.goal, 1 if one_by_one else count, self.parts):
+            for now in self.advance(state, t, self.goal, 1 if one_by_one else count, self.parts):
                 self.taken += splitting.reaction.substeps if schedule.tolerance else 1
                 if not one_by_one:
                     yield now
@@ -79,6 +88,9 @@ class EvenSteps:
             t = self.goal
             if one_by_one:
                 yield t
+
+    def disturb(self) -> None:
+        pass
 
 
 def check_count(steps: float, t: float) -> None:

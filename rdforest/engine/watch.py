@@ -56,5 +56,6 @@ class Watch:
 
     def _reaches(self, state: State, start: float, end: float) -> bool:
         state.copy_from(self._before)
-        self._splitting.jump(state, start, end, self._stepper.parts)
+        for _ in self._stepper.advance(state, start, end, 1, self._stepper.parts):
+            pass
         return bool(self._events.due(state, end))

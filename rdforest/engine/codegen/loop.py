@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from rdforest.engine.kernels.cache import callback
-from rdforest.engine.kernels.native import at_address
+from rdforest.engine.kernels.native import at_address, larger
 """
 
 
@@ -49,6 +49,10 @@ class Loop:
     def flag(self, condition: str) -> None:
         self.inside.append(f"flags |= {condition}")
 
+    def greatest(self, value: str) -> None:
+        """In place of flags, return the bits of the greatest size that such values have."""
+        self.inside.append(f"flags = larger(flags, {value})")
+
     def total(self, terms: Sequence[str]) -> str:
         return self.let(" + ".join(["{}"] * len(terms)) or "0.0", *terms)
 
@@ -74,7 +78,7 @@ class Loop:
         return product if exponent > 0 else self.let("1.0 / {}", product)
 
     def function(self, name: str, signature: str, arguments: str) -> str:
-        """A function that runs the loop over n cells, and returns 1 if any set `flags`."""
+        """A function that runs the loop over n cells, and returns the `flags` that any set."""
         lines = ["flags = 0", *self.ahead, "for i in range(n):"]
         lines += [*(f"    {line}" for line in self.inside or ["pass"]), "return flags"]
         body = "".join(f"    {line}\n" for line in lines)

@@ -69,7 +69,7 @@ def sweep_rows(
         count = min(LANES, ny - first)
         for j in range(first, first + count):
             _explicit_row(old, new[j], j, ky, ay, y_ends, y_edge, (1.0 - sigma) * tau)
-        gather(x_ends, first, count, tile[1])
+        gather(x_ends, first, tile[1])
         if len(x_edge):
             transpose(x_edge[0, first:], tile[7], count, nx)
             transpose(x_edge[1, first:], tile[8], count, nx)
@@ -90,16 +90,15 @@ def sweep_columns(
 ) -> int:  # fmt: skip
     (ny, nx), tile, unsound = new.shape, tiles[worker], 0
     for first in portion(nx, worker, workers):
-        count = min(LANES, nx - first)
-        gather(new, first, count, tile[0])
-        gather(y_ends, first, count, tile[1])
+        gather(new, first, tile[0])
+        gather(y_ends, first, tile[1])
         if len(edge):
-            gather(edge[0], first, count, tile[7])
-            gather(edge[1], first, count, tile[8])
+            gather(edge[0], first, tile[7])
+            gather(edge[1], first, tile[8])
         elif _empty(tile[1][GAIN : GAIN + 2]) and _empty(tile[0][:ny]):
             continue
-        gather(ky, first, count, tile[5])
-        gather(ay, first, count, tile[6])
+        gather(ky, first, tile[5])
+        gather(ay, first, tile[6])
         _relax_tile(tile, len(edge) > 0, ny, step, step, periodic)
-        unsound += scatter(tile[0], new, first, count, least)
+        unsound += scatter(tile[0], new, first, least)
     return unsound

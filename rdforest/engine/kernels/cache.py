@@ -64,10 +64,15 @@ def callback(signature: str, *, parallel: bool = False) -> Callable[[Function], 
     )
 
 
-def helper(function: Function, **options: bool) -> Function:
+def helper(function: Function, **options: Any) -> Function:
     """For functions that only callbacks call. They cannot allocate, and count no references."""
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**options, **OPTIONS)(function))
+    return cast(Function, numba.njit(**OPTIONS | options)(function))
+
+
+def summing(function: Function) -> Function:
+    """For helpers whose sums may be taken in any order, so that they vectorise."""
+    return helper(function, fastmath={"contract", "nsz", "reassoc"})
 
 
 def inlined(function: Function) -> Function:

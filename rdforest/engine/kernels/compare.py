@@ -1,48 +1,69 @@
-"""Comparing two steps from one start.
+"""Copying states, and comparing two results from one start.
 
-The first is remembered as its change, scaled, in single precision: that halves its memory.
-Maxima are taken over the bits of sizes, which sort as the sizes do, because that vectorises.
+Fields are given by their addresses. Sums are kept for each chunk of cells, so that they do not
+depend on the number of workers.
 """
 
-from typing import Any
+from rdforest.arrays import Array, Integers
+from rdforest.engine.kernels.cache import helper, summing
+from rdforest.engine.kernels.layout import FLUSH
+from rdforest.engine.kernels.native import at_address, from_bits, larger
+from rdforest.engine.kernels.tasks import task
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rdforest.arrays import Array
-from rdforest.engine.kernels.cache import helper, kernel
-from rdforest.engine.kernels.layout import TINY
-
-
-@helper
-def larger(bits: Any, value: float) -> Any:
-    return max(bits, np.float64(abs(value)).view(np.int64))
-
-
-@helper
-def size_of(bits: Any) -> Any:
-    return max(np.int64(bits).view(np.float64), TINY)
+CHUNK = 4096
+# The columns of a chunk's report.
+APART, LARGEST, RISE, WITHHELD, COLUMNS = range(5)
+COPY, COMPARE, EXTRAPOLATE = range(3)
+# The share of a density that extrapolation may take away.
+_MOST_FALL = 0.5
 
 
-@kernel("f8(f8[::1], f8[::1], f4[::1])")
-def remember(start: Array, end: Array, change: NDArray[np.float32]) -> float:
-    """Set change = (end − start)/scale, and return the scale."""
-    largest = 0
-    for i in range(len(start)):
-        largest = larger(largest, end[i] - start[i])
-    scale: float = size_of(largest)
-    inverse = 1.0 / scale
-    for i in range(len(start)):
-        change[i] = (end[i] - start[i]) * inverse
-    return scale
-
-
-@kernel("f8(f8[::1], f8[::1], f4[::1], f8)")
-def distance(start: Array, end: Array, change: NDArray[np.float32], scale: float) -> float:
-    """How far `end` is from the remembered one at most, relative to its own largest value."""
+@summing
+def _compare(fine: Array, coarse: Array, n: int, fall: float, report: Array) -> None:
     apart = largest = 0
-    for i in range(len(start)):
-        apart = larger(apart, end[i] - start[i] - scale * change[i])
-        largest = larger(largest, end[i])
-    rounding = 6e-8 * scale
-    return float(max(np.int64(apart).view(np.float64) - rounding, 0.0) / size_of(largest))
+    rise = withheld = 0.0
+    for i in range(n):
+        gap = fine[i] - coarse[i]
+        apart, largest = larger(apart, gap), larger(largest, fine[i])
+        rise += max(gap, 0.0)
+        withheld += max(-gap - fall * fine[i], 0.0)
+    report[APART], report[LARGEST] = from_bits(apart), from_bits(largest)
+    report[RISE], report[WITHHELD] = rise, withheld
+
+
+@helper
+def _extrapolate(fine: Array, coarse: Array, n: int, fall: float, rise: float) -> None:
+    for i in range(n):
+        gap = fine[i] - coarse[i]
+        limited = max(gap, -fall * fine[i]) if fall else gap
+        w = fine[i] + (rise * gap if gap > 0.0 else limited) * (1 / 3)
+        fine[i] = 0.0 if abs(w) < FLUSH else w
+
+
+@task("i8, i8[::1], i8[::1], i8, f8[::1], f8[:, :, ::1]")
+def combine(
+    worker: int, workers: int, job: int, ours: Integers, theirs: Integers, size: int,
+    least: Array, reports: Array,
+) -> int:  # fmt: skip
+    """COPY theirs to ours, COMPARE the two, or after that EXTRAPOLATE ours away from theirs.
+
+    Ours + (ours − theirs)/3 can be negative in a steep tail, so a density's fall is limited. What
+    that withholds is taken from the cells that rise, which keeps the total.
+    """
+    chunks = reports.shape[1]
+    for s in range(len(ours)):
+        fall, rise, withheld = 3 * _MOST_FALL * (least[s] == 0.0), FLUSH, 0.0
+        for chunk in range(chunks if job == EXTRAPOLATE and fall else 0):
+            rise += reports[s, chunk, RISE]
+            withheld += reports[s, chunk, WITHHELD]
+        for chunk in range(chunks * worker // workers, chunks * (worker + 1) // workers):
+            fine, coarse = at_address(ours[s], chunk * CHUNK), at_address(theirs[s], chunk * CHUNK)
+            n = min(CHUNK, size - chunk * CHUNK)
+            if job == COPY:
+                for i in range(n):
+                    fine[i] = coarse[i]
+            elif job == COMPARE:
+                _compare(fine, coarse, n, fall, reports[s, chunk])
+            else:
+                _extrapolate(fine, coarse, n, fall, max(1.0 - withheld / rise, 0.0))
+    return 0

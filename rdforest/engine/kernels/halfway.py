@@ -1,10 +1,7 @@
 """Judging a guess at the middle of a step, and making the next one from it."""
 
-import numpy as np
-
 from rdforest.arrays import Array
-from rdforest.engine.kernels.compare import larger
-from rdforest.engine.kernels.native import pointer
+from rdforest.engine.kernels.native import from_bits, larger, pointer
 from rdforest.engine.kernels.tasks import task
 
 
@@ -22,8 +19,7 @@ def review(worker: int, workers: int, start: Array, half: Array, end: Array, rep
         apart = larger(apart, guess[i] - before[i] - change)
         size = larger(larger(size, before[i]), after[i])
         guess[i] = change
-    report[worker, 0] = np.int64(apart).view(np.float64)
-    report[worker, 1] = np.int64(size).view(np.float64)
+    report[worker, 0], report[worker, 1] = from_bits(apart), from_bits(size)
     return 0
 
 

@@ -11,13 +11,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from rdforest.engine.kernels.layout import LANES
-from rdforest.engine.kernels.native import Code, primitive
+from rdforest.engine.kernels.native import Code, llvm, primitive
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
+_SUFFIX = f"v{LANES}f64"
 SQUARE = 8
 
 lanes = type("Lanes", (types.Type,), {})("Lanes")
@@ -84,8 +86,8 @@ def flush(typing: Any, value: Any, limit: Any) -> Code:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         item, high = args
         high = _widen(context, builder, high, types.float64) if value == lanes else high
-        above = builder.fcmp_ordered(">", item, builder.fneg(high))
-        small = builder.and_(above, builder.fcmp_ordered("<", item, high))
+        size = llvm(builder, f"fabs.{_SUFFIX if value == lanes else 'f64'}", item.type, item)
+        small = builder.fcmp_ordered("<", size, high)
         return builder.select(small, item.type(None), item)
 
     return value(value, types.float64), emit
@@ -142,15 +144,62 @@ def transpose_square(typing: Any, source: Any, target: Any, r: Any, c: Any) -> C
     return types.void(source, target, types.intp, types.intp), emit
 
 
+def _run(context: Any, builder: Any, kind: Any, args: Any) -> tuple[Any, Any, Any]:
+    """For field[row, left:left + LANES]: its address, whether it is whole, and its lanes in use."""
+    field, row, left = context.make_array(kind)(context, builder, args[0]), args[1], args[2]
+    width = builder.extract_value(field.shape, 1)
+    start = builder.gep(field.data, [builder.add(builder.mul(row, width), left)])
+    count, places = builder.sub(width, left), ir.VectorType(_INDEX, LANES)
+    one = builder.insert_element(places(ir.Undefined), builder.trunc(count, _INDEX), _INDEX(0))
+    counts = _shuffle(builder, one, one, [0] * LANES)
+    used = builder.icmp_signed("<", places(list(range(LANES))), counts)
+    whole = builder.icmp_signed(">=", count, count.type(LANES))
+    return builder.bitcast(start, _VECTOR.as_pointer()), whole, used
+
+
 @primitive
-def move(typing: Any, source: Any, read: Any, target: Any, write: Any) -> Code:
-    """target[write:write + LANES] = source[read:read + LANES], for two pointers."""
+def read(typing: Any, field: Any, row: Any, left: Any) -> Code:
+    """field[row, left:left + LANES], with zeros beyond the end of the row."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, whole, used = _run(context, builder, field, args)
+        result = cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_else(whole, likely=True) as (then, otherwise):
+            with then:
+                builder.store(builder.load(address, align=8), result)
+            with otherwise:
+                masked = (address, _INDEX(8), used, _VECTOR(None))
+                load = llvm(builder, f"masked.load.{_SUFFIX}.p0", _VECTOR, *masked)
+                builder.store(load, result)
+        return builder.load(result)
+
+    return lanes(field, types.intp, types.intp), emit
+
+
+@primitive
+def write(typing: Any, field: Any, row: Any, left: Any, value: Any) -> Code:
+    """field[row, left:left + LANES] = value, as far as the row goes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        start, end = (
-            builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
-            for data, offset in (args[:2], args[2:])
-        )
-        builder.store(builder.load(start, align=8), end, align=8)
+        address, whole, used = _run(context, builder, field, args)
+        with builder.if_else(whole, likely=True) as (then, otherwise):
+            with then:
+                builder.store(args[3], address, align=8)
+            with otherwise:
+                masked = (args[3], address, _INDEX(8), used)
+                llvm(builder, f"masked.store.{_SUFFIX}.p0", ir.VoidType(), *masked)
 
-    return types.void(source, types.intp, target, types.intp), emit
+    return types.void(field, types.intp, types.intp, lanes), emit
+
+
+@primitive
+def prefetch(typing: Any, field: Any, row: Any, left: Any) -> Code:
+    """Start to fetch field[row, left:left + LANES], which need not exist, into the second cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start = builder.bitcast(_run(context, builder, field, args)[0], _DOUBLE.as_pointer())
+        for line in range(0, LANES, 8):
+            hint = (builder.gep(start, [_INDEX(line)]), _INDEX(0), _INDEX(2), _INDEX(1))
+            llvm(builder, "prefetch.p0", ir.VoidType(), *hint)
+
+    return types.void(field, types.intp, types.intp), emit

@@ -4,9 +4,11 @@
 BLOCK = 256
 # A block's work array is rows of this length. The extra keeps rows out of each other's cache sets.
 ROW = BLOCK + 8
-# Its first row holds each cell's error. Then each species has these rows.
+# Each species has these rows.
 NEW, KNOWN, CHANGE = range(3)
 GROUPS = 3
+# What a pass of Newton's method reports.
+UNCONVERGED, OUT_OF_BOUNDS = 1, 2
 
 # Tridiagonal systems are solved this many at a time.
 LANES = 32
@@ -19,6 +21,8 @@ AT_CELLS, X_FACES, Y_FACES = range(3)
 
 # Densities below FLUSH become zero, well before arithmetic on them turns subnormal and slow.
 FLUSH = 1e-250
+# Well under FLUSH, so that cutting the tail of a recurrence never shows in a density.
+TAIL = 1e-290
 # Densities below TINY no longer have their relative error controlled.
 TINY = 1e-200
 

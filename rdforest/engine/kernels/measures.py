@@ -1,10 +1,8 @@
 """Single numbers that describe the coefficients of a transport step."""
 
-import numpy as np
-
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import kernel
-from rdforest.engine.kernels.compare import larger
+from rdforest.engine.kernels.native import from_bits, larger
 
 
 @kernel("f8(f8[::1])")
@@ -12,7 +10,7 @@ def largest(values: Array) -> float:
     bits = 0
     for i in range(len(values)):
         bits = larger(bits, values[i])
-    return float(np.int64(bits).view(np.float64))
+    return float(from_bits(bits))
 
 
 @kernel("b1(f8[::1], f8[::1], f8)")

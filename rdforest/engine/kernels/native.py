@@ -1,4 +1,4 @@
-"""Pointers, and calls by address.
+"""Pointers, calls by address, and maxima that vectorise.
 
 Calling a model's code by address keeps it out of the kernels, which are then compiled once for
 all models.
@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Code = tuple[Any, Callable[..., Any]]
@@ -17,6 +18,13 @@ Code = tuple[Any, Callable[..., Any]]
 def primitive(definition: Callable[..., Code]) -> Callable[..., Any]:
     """A function for kernels, defined by its signature and the LLVM instructions that it emits."""
     return cast(Callable[..., Any], intrinsic(definition))
+
+
+def llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """Call one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, values)
 
 
 @primitive
@@ -37,6 +45,25 @@ def at_address(typing: Any, address: Any, offset: Any) -> Code:
         return builder.gep(builder.inttoptr(args[0], ir.DoubleType().as_pointer()), [args[1]])
 
     return types.CPointer(types.float64)(types.int64, types.int64), emit
+
+
+@primitive
+def larger(typing: Any, bits: Any, value: Any) -> Code:
+    """The greater of `bits` and the bits of |value|. They sort as sizes do, with NaN on top."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        size = builder.and_(builder.bitcast(args[1], args[0].type), args[0].type(2**63 - 1))
+        return llvm(builder, "umax.i64", size.type, size, args[0])
+
+    return types.int64(types.int64, types.float64), emit
+
+
+@primitive
+def from_bits(typing: Any, bits: Any) -> Code:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.DoubleType())
+
+    return types.float64(types.int64), emit
 
 
 def call_address(builder: Any, address: Any, values: list[Any]) -> Any:

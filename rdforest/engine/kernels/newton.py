@@ -7,18 +7,15 @@ of each, and for each species the least value that it may take.
 import math
 from typing import Any
 
-import numpy as np
-
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
-from rdforest.engine.kernels.layout import CHANGE, FLUSH, GROUPS, NEW, ROW, TINY
+from rdforest.engine.kernels.layout import FLUSH, GROUPS, NEW, OUT_OF_BOUNDS, ROW
 from rdforest.engine.kernels.native import at_address, call
 
 Block = tuple[tuple[int, ...], tuple[Any, int, int, Any, Any], Array]
 # σ, Newton's tolerance and its most iterations
 Method = tuple[float, float, int]
 
-_UNCONVERGED, _OUT_OF_BOUNDS = 1, 2
 _LIFT = 1e-3
 _SAFE_ITERATIONS = 50
 
@@ -26,47 +23,24 @@ _SAFE_ITERATIONS = 50
 @helper
 def solve(block: Block, method: Method, t: float, tau: float, safe: bool) -> bool:
     """One σ-weighted step, or if `safe` an implicit one that cannot find a negative root."""
-    (start, iterate, _, screen), data, _ = block
+    (start, iterate, screen, _, _, _), data, _ = block
     sigma, tolerance, iterations = method
-    arguments = (data, t, tau, 1.0 if safe else sigma, 0.0)
-    if sigma < 0.5 and not safe and call(screen, arguments):
+    step = (data, t, tau, 1.0 if safe else sigma)
+    if sigma < 0.5 and not safe and call(screen, (step, 0.0)):
         return False
-    call(start, arguments)
+    call(start, (step, 0.0))
     # Newton's method squares its error, so a change of √tolerance leaves about the tolerance.
     # If two iterations do not get there, trust that less.
-    small, floor, flags = math.sqrt(tolerance), _LIFT, _OUT_OF_BOUNDS
+    small, floor, flags = math.sqrt(tolerance), _LIFT, OUT_OF_BOUNDS
     for _ in range(max(iterations, _SAFE_ITERATIONS * safe) - 1):
-        if safe and flags & _OUT_OF_BOUNDS:
+        if safe and flags & OUT_OF_BOUNDS:
             _lift(block, floor)
             floor *= _LIFT
-        call(iterate, arguments)
-        flags = _update(block, small)
-        if flags == 0 or (flags & _OUT_OF_BOUNDS and not safe):
+        flags = call(iterate, (step, small))
+        if flags == 0 or (flags & OUT_OF_BOUNDS and not safe):
             break
         small = math.sqrt(tolerance) * 0.01
     return bool(flags == 0)
-
-
-@helper
-def _update(block: Block, small: float) -> int:
-    """Add the changes to the iterates. Converged means that each is `small` beside its density."""
-    _, (inputs, first, cells, work, _), least = block
-    # Only the sign bits count. Gathering them as integers is quicker than comparing.
-    unsettled = below = undefined = 0
-    for s in range(len(least)):
-        old, lowest = at_address(inputs[s], first), least[s] - FLUSH
-        new, change = (1 + GROUPS * s + NEW) * ROW, (1 + GROUPS * s + CHANGE) * ROW
-        for i in range(cells):
-            work[new + i] = w = work[new + i] + work[change + i]
-            unsettled |= _bits(small * (abs(w) + abs(old[i]) + TINY) - abs(work[change + i]))
-            below |= _bits(w - lowest)
-            undefined |= _bits(w - w)
-    return _UNCONVERGED * (unsettled < 0) + _OUT_OF_BOUNDS * (below < 0 or undefined != 0)
-
-
-@helper
-def _bits(value: float) -> Any:
-    return np.float64(value).view(np.int64)
 
 
 @helper
@@ -74,7 +48,7 @@ def _lift(block: Block, floor: float) -> None:
     """Start negative iterates again just above zero. This moves a guess, not a result."""
     _, (inputs, first, cells, work, _), least = block
     for s in range(len(least)):
-        old, new = at_address(inputs[s], first), (1 + GROUPS * s + NEW) * ROW
+        old, new = at_address(inputs[s], first), (GROUPS * s + NEW) * ROW
         for i in range(cells):
             if work[new + i] < least[s]:
                 work[new + i] = floor * old[i]
@@ -85,6 +59,6 @@ def accept(block: Block) -> None:
     """Write the iterates to the state, with the negligible ones as zero."""
     _, (inputs, first, cells, work, _), least = block
     for s in range(len(least)):
-        old, new = at_address(inputs[s], first), (1 + GROUPS * s + NEW) * ROW
+        old, new = at_address(inputs[s], first), (GROUPS * s + NEW) * ROW
         for i in range(cells):
             old[i] = 0.0 if abs(work[new + i]) < FLUSH else work[new + i]

@@ -9,7 +9,7 @@ from rdforest.engine.kernels.tasks import task
 
 
 @task(
-    "UniTuple(i8, 4), Tuple((f8, f8, i8)), f8[::1], f8[:, ::1], f8[:, ::1], "
+    "UniTuple(i8, 6), Tuple((f8, f8, i8)), f8[::1], f8[:, ::1], f8[:, ::1], "
     "f8[::1], i8, i8[::1], i8[::1], f8, f8, f8, f8, i8"
 )
 def react(

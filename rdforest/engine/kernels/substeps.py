@@ -3,6 +3,8 @@
 Each sound substep is written to the state, so after a failure it holds the last sound densities.
 """
 
+import math
+
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.layout import (
@@ -10,14 +12,22 @@ from rdforest.engine.kernels.layout import (
     DONE,
     EXHAUSTED,
     FIRST_CELL,
+    GROUPS,
+    KNOWN,
     RETRIES,
+    ROW,
     STEP,
     STUCK,
     SUBSTEPS,
     TIME,
 )
-from rdforest.engine.kernels.native import call
+from rdforest.engine.kernels.native import call, from_bits
 from rdforest.engine.kernels.newton import Block, Method, accept, solve
+
+# The explicit step damps a decay λ well up to this τλ.
+_EXPLICIT_REACH = 2.5
+# After an implicit step has failed, so many are explicit before the next is tried.
+_EXPLICIT_TURNS = 8
 
 
 @helper
@@ -68,23 +78,27 @@ def controlled(
     block: Block, method: Method, t: float, span: float, budget: int, report: Array,
     tolerance: float, longest: float,
 ) -> int:  # fmt: skip
-    """Substeps that hold the error of every density, relative to itself, under the tolerance."""
-    (_, _, correct, _), data, _ = block
-    _, _, cells, work, _ = data
+    """Substeps that hold the error of every density, relative to itself, under the tolerance.
+
+    If the block has an explicit pass, that takes every substep at which it is stable.
+    """
+    (_, _, _, correct, explicit, survey), data, _ = block
     sigma = method[0]
-    exponent = -1.0 / 3.0 if sigma == 0.5 else -0.5
-    done, tau = 0.0, span
+    done, tau, stable, turns = 0.0, span, math.inf if explicit else 0.0, 0
+    missed = False
+    _assume_exact_rates(block)
     for _ in range(budget):
         shortest = 1e-13 * done if done > 0.0 else 1e-20 * span
-        tau = min(max(min(tau, longest), shortest), span - done)
+        tau = min(max(min(tau, longest, stable if turns > 0 else tau), shortest), span - done)
         report[TIME], report[STEP] = t + done, tau
-        error = 1e6
-        if not solve(block, method, t + done, tau, False):
+        error, implicit, turns = math.inf, tau > stable, turns - 1
+        if not implicit or solve(block, method, t + done, tau, False):
+            judge = correct if implicit else explicit
+            error = from_bits(call(judge, (data, t + done, tau, sigma, tolerance)))
+        else:
             report[RETRIES] += 1
-        elif call(correct, (data, t + done, tau, sigma, tolerance)) == 0:
-            error = 1e-6
-            for i in range(cells):
-                error = max(error, work[i])
+        error = max(error, 1e-6) if error < 1e6 else 1e6
+        missed |= error > 1.0
         if error > 1.0 and tau <= shortest:
             # Where a density leaves zero or reaches it, no step is short enough to pass.
             if not solve(block, method, t + done, tau, True):
@@ -96,5 +110,22 @@ def controlled(
             if tau >= span - done:
                 return DONE
             done += tau
-        tau *= min(max(0.85 * error**exponent, 0.1), 5.0)
+        if explicit and missed:
+            decay = from_bits(call(survey, (data, t + done, 0.0, sigma, tolerance)))
+            stable = _EXPLICIT_REACH / decay if decay < math.inf else 0.0
+        order = (3.0 if sigma == 0.5 else 2.0) if implicit else 5.0
+        proposal = tau * min(max(0.85 * error ** (-1.0 / order), 0.1), 5.0)
+        if implicit and proposal < stable < tau:
+            proposal, turns = stable, _EXPLICIT_TURNS
+        # An explicit step that failed for stiffness says nothing against an implicit one.
+        if implicit or error <= 1.0 or proposal < stable:
+            tau = proposal
     return EXHAUSTED
+
+
+@helper
+def _assume_exact_rates(block: Block) -> None:
+    _, (_, _, cells, work, _), least = block
+    for s in range(len(least)):
+        for i in range(cells):
+            work[(GROUPS * s + KNOWN) * ROW + i] = 0.0

@@ -20,11 +20,11 @@ _INT = ir.IntType(64)
 _ONE_AT_A_TIME = threading.Lock()
 
 
-@callback("i8(i8, i8, i8)", parallel=True)
-def _spread(relay: int, packet: int, workers: int) -> int:
+@callback("i8(i8, i8, i8, i8)", parallel=True)
+def _spread(relay: int, packet: int, first: int, stop: int) -> int:
     total = 0
-    for worker in prange(workers):
-        total += call(relay, (packet, worker))
+    for turn in prange(first, stop):
+        total += call(relay, (packet, turn))
     return total
 
 
@@ -32,7 +32,7 @@ def _spread(relay: int, packet: int, workers: int) -> int:
 def _pack(typing: Any, arguments: Any) -> Code:
     """Put (address, workers, *rest) on the stack, and write a relay for that kind of packet.
 
-    relay(packet, worker) calls address(worker, workers, *rest). Returns both addresses.
+    relay(packet, turn) calls address(turn, workers, *rest). Returns both addresses.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -49,23 +49,31 @@ def _pack(typing: Any, arguments: Any) -> Code:
     return types.UniTuple(types.int64, 2)(arguments), emit
 
 
-def _enter(spread: int, arguments: tuple[Any, ...]) -> int:
+def _enter(spread: int, phases: int, arguments: tuple[Any, ...]) -> int:
     relay, packet = _pack(arguments)
-    workers = arguments[1]
-    return int(call(spread, (relay, packet, workers)) if workers > 1 else call(relay, (packet, 0)))
+    workers, total = arguments[1], 0
+    for first in range(0, phases * workers, workers):
+        if workers > 1:
+            total += call(spread, (relay, packet, first, first + workers))
+        else:
+            total += call(relay, (packet, first))
+    return total
 
 
-def task(signature: str) -> Callable[[Callable[..., int]], Callable[..., int]]:
-    """Turn f(worker, workers, *args) into f(workers, *args), the sum over all workers."""
+def task(signature: str, phases: int = 1) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """Turn f(turn, workers, *args) into f(workers, *args), the sum over all turns.
+
+    A turn is phase·workers + worker. All workers end one phase before any starts the next.
+    """
 
     def decorate(function: Callable[..., int]) -> Callable[..., int]:
         body: Any = callback(f"i8(i8, i8, {signature})")(function)
         spread: Any = _spread
-        enter = kernel(f"i8(i8, Tuple((i8, i8, {signature})))")(_enter)
+        enter = kernel(f"i8(i8, i8, Tuple((i8, i8, {signature})))")(_enter)
 
         def run(workers: int, *args: Any) -> int:
             with _ONE_AT_A_TIME:
-                return enter(spread.address, (body.address, workers, *args))
+                return enter(spread.address, phases, (body.address, workers, *args))
 
         return run
 

@@ -2,9 +2,20 @@
 
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
-from rdforest.engine.kernels.lanes import SQUARE, any_outside, get, move, put, transpose_square
+from rdforest.engine.kernels.lanes import (
+    SQUARE,
+    any_outside,
+    get,
+    prefetch,
+    put,
+    read,
+    transpose_square,
+    write,
+)
 from rdforest.engine.kernels.layout import GAIN, LANES, LOSS
-from rdforest.engine.kernels.native import pointer
+
+# Rows lie too far apart for the processor to see which comes next.
+_AHEAD = 8
 
 
 @helper
@@ -27,31 +38,21 @@ def transpose(source: Array, target: Array, rows: int, columns: int) -> None:
 
 
 @helper
-def gather(source: Array, first: int, count: int, tile: Array) -> None:
-    """tile[:n, :count] = source[:, first:first + count], and zero in the lanes to spare."""
-    field, lines = pointer(source), pointer(tile)
+def gather(source: Array, first: int, tile: Array) -> None:
+    """tile[:n] = source[:, first:first + LANES], and zero in the lanes to spare."""
     for r in range(len(source)):
-        start = r * source.shape[1] + first
-        if count == LANES:
-            move(field, start, lines, r * LANES)
-        else:
-            put(tile, r, 0.0)
-            for c in range(count):
-                lines[r * LANES + c] = field[start + c]
+        prefetch(source, r + _AHEAD, first)
+        put(tile, r, read(source, r, first))
 
 
 @helper
-def scatter(tile: Array, target: Array, first: int, count: int, least: float) -> bool:
-    """target[:, first:first + count] = tile[:n, :count]. True if any lane is out of bounds."""
-    field, lines, unsound = pointer(target), pointer(tile), False
+def scatter(tile: Array, target: Array, first: int, least: float) -> bool:
+    """target[:, first:first + LANES] = tile[:n]. True if any lane is out of bounds."""
+    unsound = False
     for r in range(len(target)):
-        start = r * target.shape[1] + first
+        prefetch(target, r + _AHEAD, first)
         unsound |= any_outside(get(tile, r), least)
-        if count == LANES:
-            move(lines, r * LANES, field, start)
-        else:
-            for c in range(count):
-                field[start + c] = lines[r * LANES + c]
+        write(target, r, first, get(tile, r))
     return unsound
 
 

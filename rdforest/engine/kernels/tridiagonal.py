@@ -3,21 +3,15 @@
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper, inlined
 from rdforest.engine.kernels.lanes import flush, get, put
-from rdforest.engine.kernels.layout import FLUSH, GAIN
-
-# Well under FLUSH, so that cutting the tail of a recurrence never shows in a density.
-_TAIL = 1e-290
+from rdforest.engine.kernels.layout import FLUSH, GAIN, TAIL
 
 
 @inlined
 def _face(
-    k: Array, a: Array | None, i: int, low: float, high: float, implicit: float
+    k: Array, a: Array, i: int, low: float, high: float, implicit: float
 ) -> tuple[float, float, float]:
     """A face's flux, and `implicit` times the rates at which it passes material up and down."""
-    conductance = get(k, i)
-    if a is None:
-        return conductance * (low - high), implicit * conductance, implicit * conductance
-    drift = get(a, i)
+    conductance, drift = get(k, i), get(a, i)
     flux = conductance * (low - high) + drift * (low + high)
     return flux, implicit * (conductance + drift), implicit * (conductance - drift)
 
@@ -41,17 +35,15 @@ def _edge(
 
 @helper
 def relax(
-    w: Array, k: Array, a: Array | None, low: float, high: float, ends: Array,
+    w: Array, k: Array, a: Array, low: float, high: float, ends: Array,
     loss: Array | None, gain: Array,
     c: Array, g: Array, z: Array, n: int, implicit: float, step: float, periodic: bool,
 ) -> None:  # fmt: skip
     """w += step·g, where (I − implicit·A) g = A w + b, by the Thomas algorithm.
 
-    k[i] and a[i] belong to the face below cell i, as in Faces; without wind, `a` is None. The
-    end cells lose at the rates `low` and `high`, and b is their GAIN in `ends`. Any cell may
-    also have a `loss` and a `gain`. On a periodic line face 0 joins the two ends. c, g and z are
-    scratch. If all lines of a tile have the same
-    matrix, then k, low, high, c and z are those of a single line.
+    k[i] and a[i] belong to the face below cell i, as in Faces. The end cells lose at the rates
+    `low` and `high`, and b is their GAIN in `ends`. Any cell may also have a `loss` and a `gain`.
+    On a periodic line face 0 joins the two ends. c, g and z are scratch.
 
     With implicit = στ and step = τ this is Samarskaya's A.5. Solving for the rate g, not the
     new w, makes rounding errors scale with the change: a level field stays exactly level, and
@@ -69,7 +61,7 @@ def relax(
         inflow, held = _edge(loss, gain, i, here, inflow, held, implicit)
         outflow, up, down = _face(k, a, i + 1, here, above, implicit)
         ratio = 1.0 / (1.0 + up + held)
-        rate = flush((inflow - outflow + carried) * ratio, _TAIL)
+        rate = flush((inflow - outflow + carried) * ratio, TAIL)
         put(c, i, down * ratio)
         put(g, i, rate)
         if periodic:
@@ -87,7 +79,7 @@ def relax(
         return
     put(w, last, flush(here + step * rate, FLUSH))
     for i in range(last - 1, -1, -1):
-        rate = flush(get(g, i) + get(c, i) * rate, _TAIL)
+        rate = flush(get(g, i) + get(c, i) * rate, TAIL)
         put(w, i, flush(get(w, i) + step * rate, FLUSH))
 
 
@@ -95,7 +87,7 @@ def relax(
 def _close_ring(
     w: Array,
     k: Array,
-    a: Array | None,
+    a: Array,
     c: Array,
     g: Array,
     z: Array,
@@ -112,13 +104,13 @@ def _close_ring(
     _, up, down = _face(k, a, 0, 0.0, 0.0, implicit)
     carried = 0.0 * up + 1.0
     for i in range(last):
-        rate = flush(carried * get(z, i), _TAIL)
+        rate = flush(carried * get(z, i), TAIL)
         put(z, i, rate)
         carried = rate * _face(k, a, i + 1, 0.0, 0.0, implicit)[1]
     put(z, last, (carried - 1.0) * get(z, last))
     for i in range(last - 1, -1, -1):
-        put(g, i, flush(get(g, i) + get(c, i) * get(g, i + 1), _TAIL))
-        put(z, i, flush(get(z, i) + get(c, i) * get(z, i + 1), _TAIL))
+        put(g, i, flush(get(g, i) + get(c, i) * get(g, i + 1), TAIL))
+        put(z, i, flush(get(z, i) + get(c, i) * get(z, i + 1), TAIL))
     moved = (down * get(g, 0) - up * get(g, last)) / (1.0 + down * get(z, 0) - up * get(z, last))
     for i in range(n):
         put(w, i, flush(get(w, i) + step * (get(g, i) - moved * get(z, i)), FLUSH))

@@ -1,5 +1,6 @@
 """The compiled implicit solvers. Each is compiled only when a case needs it."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,8 +18,9 @@ _CLOSED = np.empty((0, 1, 1))
 
 
 def make_solver(context: Context, axes: list[Coefficients], alike: bool) -> Solver:
-    edges = _EdgeFields(axes)
-    return _line_solver(context, edges) if len(axes) == 1 else _plane_solver(context, edges, alike)
+    if len(axes) == 1:
+        return _line_solver(context, _EdgeFields(axes))
+    return _uniform_solver(context) if alike else _varying_solver(context, _EdgeFields(axes))
 
 
 class _EdgeFields:
@@ -54,22 +56,41 @@ def _line_solver(context: Context, edges: _EdgeFields) -> Solver:
     return solve
 
 
-def _plane_solver(context: Context, edges: _EdgeFields, alike: bool) -> Solver:
-    if alike:
-        from rdforest.engine.kernels.adi import sweep_columns, sweep_rows
-    else:
-        from rdforest.engine.kernels.adi_varying import sweep_columns, sweep_rows
+def _uniform_solver(context: Context) -> Solver:
+    from rdforest.engine.kernels.adi import sweep
+    from rdforest.engine.kernels.factors import TABLE_ROWS
+    from rdforest.engine.kernels.strips import SEAM_ROWS
+
+    (ny, nx), workers = context.problem.grid.shape, context.workers
+    scratch = (
+        aligned_zeros(math.ceil(ny / LANES) * SEAM_ROWS, nx),
+        aligned_zeros(workers, 2, nx + LANES + 1, LANES),
+        aligned_zeros(workers, 3, LANES, LANES),
+        aligned_zeros(workers, 2, TABLE_ROWS, max(ny, nx) + 8),
+    )
+
+    def solve(
+        faces: list[Faces], old: Array, new: Array, tau: float, sigma: float, least: float
+    ) -> int:
+        x, y, after = faces
+        terms = (x.k, x.ends, y.k, y.ends, after.ends)
+        return sweep(workers, old, new, *terms, *scratch, tau, sigma, least)
+
+    return solve
+
+
+def _varying_solver(context: Context, edges: _EdgeFields) -> Solver:
+    from rdforest.engine.kernels.adi_varying import sweep_columns, sweep_rows
 
     grid, workers = context.problem.grid, context.workers
     x, y = grid.axes
-    tiles = aligned_zeros(workers, 5 if alike else 9, max(grid.shape) + END_ROWS, LANES)
+    tiles = aligned_zeros(workers, 9, max(grid.shape) + END_ROWS, LANES)
 
     def solve(
         faces: list[Faces], old: Array, new: Array, tau: float, sigma: float, least: float
     ) -> int:
         along_x, before, after = (
-            (each.k, each.ends) if alike else (each.k, each.a, each.ends, edges(move, each))
-            for move, each in enumerate(faces)
+            (each.k, each.a, each.ends, edges(move, each)) for move, each in enumerate(faces)
         )
         sweep_rows(workers, old, new, *along_x, *before, tiles, tau, sigma, x.periodic)
         return sweep_columns(workers, new, *after, tiles, sigma * tau, y.periodic, least)

@@ -1,0 +1,51 @@
+"""An explicit reaction step of fifth order, with its error: the pair of Dormand and Prince."""
+
+from collections.abc import Sequence
+
+from rdforest.engine.codegen.block import BlockPass
+from rdforest.engine.kernels.layout import CHANGE, KNOWN, NEW
+
+# The last stage is the result.
+_STAGES = (
+    (1 / 5,),
+    (3 / 40, 9 / 40),
+    (44 / 45, -56 / 15, 32 / 9),
+    (19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+)
+_TIMES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
+_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+
+
+class RungeKutta(BlockPass):
+    def explicit(self) -> None:
+        old = new = self.old()
+        rates = [self.rates(old, "t")]
+        for weights, share in zip(_STAGES, _TIMES, strict=True):
+            new = self.weighted(weights, rates, old)
+            rates.append(self.rates(new, self.let(f"t + {share!r} * tau")))
+        errors = self.weighted(_ERROR, rates, ["0.0"] * len(old))
+        first = self.let("{} if {} else math.inf", errors[0], self.sound(new))
+        self.judge([first, *errors[1:]], self.scales(new), self.load(KNOWN))
+        self.store(NEW, new)
+        self.store(CHANGE, errors)
+
+    def survey(self) -> None:
+        """What a step that has missed needs to know from the Jacobian.
+
+        Leaves the rounding of the rates, and returns the bits of the fastest rate of decay.
+        """
+        slopes = self.slopes(self.old())
+        self.store(KNOWN, self.rounding(slopes, self.old()))
+        own = [self.let("min({}, 0.0)", slope) for (i, j), slope in slopes.items() if i == j]
+        self.loop.greatest(self.loop.total(own))
+
+    def weighted(
+        self, weights: Sequence[float], rates: list[list[str]], base: list[str]
+    ) -> list[str]:
+        """base + τ Σ weight·rate"""
+        pairs = zip(weights, rates, strict=True)
+        terms = [(self.let(f"{weight!r} * tau"), each) for weight, each in pairs if weight]
+        operands = (operand for term in terms for operand in term)
+        return self.each("{}" + " + {} * {}" * len(terms), base, *operands)
