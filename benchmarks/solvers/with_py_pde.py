@@ -1,62 +1,72 @@
-"""py-pde: a PDE class with a compiled right-hand side, threads on, and no trackers."""
+"""py-pde: a PDE class with a compiled right-hand side, threads on, and no trackers.
 
-import time
+Its operators serve the plain invasion. They have no masks and no limiter, so the `fused` methods
+take the stencils of rates.py, and leave only the stepping to py-pde.
+"""
+
 from functools import cache
 
+import numba
 import numpy as np
 import pde
-from invasion import END, EPS, RHO, SIDE, B, D, H, S, initial, serve
+from rates import compile_rates
+from serving import PROBLEM, serve
 
 pde.config["backend.numba.multithreading"] = "always"
-CLOSED = {"derivative": 0}
+RATES = compile_rates(PROBLEM)
 
 
-class Invasion(pde.PDEBase):
+class Equations(pde.PDEBase):
     def evolution_rate(self, state, t=0):
-        u, v, n = state
-        young = RHO * v - (v - 1) ** 2 * u - S * u - u * n
-        return pde.FieldCollection([young, u - H * v, (B * u - EPS) * n + D * n.laplace(CLOSED)])
+        rates = state.copy()
+        rates.data = RATES(state.data)
+        return rates
 
     def make_evolution_rate(self, state, backend):
-        laplace = state.grid.make_operator("laplace", bc=CLOSED, backend=backend, dtype=state.dtype)
+        return lambda data, t=0: RATES(data)
+
+
+class WithOperator(Equations):
+    def make_evolution_rate(self, state, backend):
+        closed = {"derivative": 0}
+        laplace = state.grid.make_operator("laplace", bc=closed, backend=backend, dtype=state.dtype)
+        reaction, parameters = numba.njit(PROBLEM.reaction), PROBLEM.parameters
 
         def rates(data, t=0):
-            spread, result = laplace(data[2]), np.empty_like(data)
+            spread, out = laplace(data[2]), np.empty_like(data)
             # One pass over the cells, which is quicker than array expressions.
             for j in range(data.shape[1]):
                 for i in range(data.shape[2]):
-                    u, v, n = data[0, j, i], data[1, j, i], data[2, j, i]
-                    result[0, j, i] = RHO * v - (v - 1) ** 2 * u - S * u - u * n
-                    result[1, j, i] = u - H * v
-                    result[2, j, i] = (B * u - EPS) * n + D * spread[j, i]
-            return result
+                    u, v, n = reaction(data[0, j, i], data[1, j, i], data[2, j, i], *parameters)
+                    out[0, j, i], out[1, j, i], out[2, j, i] = u, v, n + spread[j, i]
+            return out
 
         return rates
 
 
-def start(cells: int) -> pde.FieldCollection:
-    grid = pde.CartesianGrid([(0, SIDE)] * 2, cells)
-    return pde.FieldCollection([pde.ScalarField(grid, values) for values in initial(cells)])
+def start() -> pde.FieldCollection:
+    grid = pde.CartesianGrid([(0, PROBLEM.side)] * len(PROBLEM.shape), PROBLEM.shape)
+    return pde.FieldCollection([pde.ScalarField(grid, values) for values in PROBLEM.start()])
 
 
 @cache
-def build(cells: int, method: str, steps: int):
-    solver = pde.solvers.base.SolverBase.from_name(method, Invasion(), backend="numba")
-    stepper = solver.make_stepper(start(cells), dt=END / steps)
+def build(method: str, steps: int):
+    equations = Equations() if method.startswith("fused-") else WithOperator()
+    name = method.removeprefix("fused-")
+    solver = pde.solvers.base.SolverBase.from_name(name, equations, backend="numba")
+    return solver.make_stepper(start(), dt=PROBLEM.end / steps)
+
+
+def prepare(method: str, steps: int):
+    stepper, state = build(method, steps), start()
     # One step compiles it, and leaves Adams-Bashforth with the start as its previous state.
-    stepper(start(cells), 0.0, END / steps)
-    return stepper
+    stepper(start(), 0.0, PROBLEM.end / steps)
+
+    def run():
+        stepper(state, 0.0, PROBLEM.end)
+        return state.data
+
+    return run
 
 
-def solve(cells: int, method: str, steps: int) -> tuple[np.ndarray, float, float]:
-    began = time.perf_counter()
-    stepper, state = build(cells, method, steps), start(cells)
-    compiling = time.perf_counter() - began
-    # The stepper remembers its last state, so one idle step from the start resets it.
-    stepper(start(cells), 0.0, END / steps)
-    began = time.perf_counter()
-    stepper(state, 0.0, END)
-    return state.data[2], compiling, time.perf_counter() - began
-
-
-serve(solve, pde.__version__)
+serve(prepare, pde.__version__)

@@ -1,24 +1,71 @@
-"""rdforest: the shipped case, at the given number of cells and steps."""
+"""rdforest: each problem as a case, with no records but the first and the last."""
+
+from collections import deque
 
 import numpy as np
-from invasion import END, serve
+from problems import RHO, H
+from serving import NAME, PROBLEM, serve
 
 import rdforest
-from rdforest.output.memory import MemoryWriter
 from rdforest.runner import Run
 
+PATTERN = {
+    "equations": {
+        "u": {"reaction": "F*(1 - u) - u*v^2", "diffusivity": 0.16},
+        "v": {"reaction": "u*v^2 - (F + k)*v", "diffusivity": 0.08},
+    },
+    "parameters": {"F": 0.04, "k": 0.06},
+    "grid": {axis: {"end": 128, "cells": 128} for axis in "xy"},
+    "initial": {"u": "1 - 2*v", "v": "0.25*exp(-((x - 60)^2 + 2*(y - 70)^2)/100)"},
+    "time": {"end": 2000},
+}
+FRONT = {
+    "equations": {"w": {"reaction": "w*(1 - w)", "diffusivity": 1}},
+    "grid": {"x": {"end": 1000, "cells": 10_000}},
+    "initial": {"w": "exp(-x^2)"},
+    "time": {"end": 400},
+}
+CASES = {
+    "windy": ("windy-invasion", {}),
+    "masked": ("pest-invasion", {"grid.mask": "sin(x)*sin(y) < 0.5"}),
+    "pattern": (PATTERN, {}),
+    "front": (FRONT, {}),
+    "ode": ("pest-cycle", {}),
+}
 
-def solve(cells: int, method: str, steps: int) -> tuple[np.ndarray, float, float]:
-    changes = {
-        "grid.x.cells": cells,
-        "grid.y.cells": cells,
-        "time.step": END / steps,
-        "output.times": [],
-    }
-    case = rdforest.load_case("pest-invasion", changes)
-    run, records = Run(case, threads=None), MemoryWriter(case)
-    run.into(records)
-    return records.dataset()["N"].values[-1], run.seconds.compile, run.seconds.stepping
+
+def ensemble(method: str, tolerance: float):
+    """The whole call is timed. `summaries` also finds peaks, periods and outcomes."""
+    changes, options = {"time.tolerance": tolerance}, {}
+    if method != "summaries":
+        changes["output.times"], options["keep"] = [], "final"
+    rdforest.sweep("pest-outcomes", changes, vary={"rho": RHO[:2], "h": H[:2]}, **options)
+
+    def run():
+        found = rdforest.sweep("pest-outcomes", changes, vary={"rho": RHO, "h": H}, **options)
+        return [found[f"final_{name}"].values.ravel() for name in "uvN"]
+
+    return run
 
 
-serve(solve, rdforest.__version__)
+def prepare(method: str, effort: int):
+    if NAME == "ensemble":
+        return ensemble(method, 1 / effort)
+    cells = {f"grid.{axis}.cells": PROBLEM.shape[0] for axis in "xy"}
+    source, changes = CASES.get(NAME, ("pest-invasion", cells))
+    stepping = {"time.step": PROBLEM.end / effort, "scheme.high_order": method == "high-order"}
+    stepping = {"time.tolerance": 1 / effort} if method == "adaptive" else stepping
+    case = rdforest.load_case(source, changes | stepping | {"output.times": []})
+    simulation = Run(case, threads=None).simulation
+
+    def run():
+        try:
+            ((_, fields),) = deque(simulation.records(lambda t: None), maxlen=1)
+        except rdforest.SimulationError:
+            return np.nan * PROBLEM.start()
+        return [each.T.reshape(PROBLEM.shape) for each in fields]
+
+    return run
+
+
+serve(prepare, rdforest.__version__)

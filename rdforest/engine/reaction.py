@@ -39,6 +39,7 @@ class Reaction:
 
         self._work = aligned_zeros(workers, layout.GROUPS * len(model.species) * layout.ROW)
         self._reports = aligned_zeros(workers, layout.REPORT)
+        self._counters = np.zeros((workers, layout.REPORT), dtype=np.int64)
         self._least = np.array([each.least for each in model.species])
         firsts = np.arange(0, grid.size, layout.BLOCK)
         if grid.mask is not None:
@@ -49,6 +50,7 @@ class Reaction:
             self._inputs.constants,
             self._work,
             self._reports,
+            self._counters,
             self._least,
             grid.size,
             firsts,
@@ -68,6 +70,7 @@ class Reaction:
         longest = span * self._longest_share
         limits = (t, span, self._tolerance, longest, self._budget)
         self._inputs.bind(state)
+        self._counters.fill(0)
         if react(self._context.workers, *self._setup, *limits):
             raise self._failure(state)
         return any(self._reports[:, layout.RETRIES].tolist())

@@ -54,12 +54,16 @@ def _diffusion_rate(problem: Problem, species: Species, values: dict[str, Value]
 
 
 def _check_rounding(problem: Problem, rates: dict[Species, float]) -> None:
-    """The solver's rounding errors grow with Dτ/Δ²."""
+    """The solver's rounding errors grow with Dτ/Δ², and in 2D with its square.
+
+    Adaptive steps shorten where rounding shows.
+    """
     schedule = problem.schedule
+    most = (1e10, 1e6)[len(problem.grid.axes) > 1] if schedule.step else 1e12
     interval = float(np.diff(schedule.times).max())
     longest = min(schedule.step or schedule.max_step, interval)
     for species, rate in rates.items():
-        if (ratio := rate * longest / 4) > (1e10 if schedule.step else 1e12):
+        if (ratio := rate * longest / 4) > most:
             raise InputError(
                 f"is so large that Dτ/Δx² is {ratio:.2g}, and rounding would spoil the result",
                 "Check its units. A far smaller value mixes the grid just as well in one step.",

@@ -12,25 +12,33 @@ from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
 from rdforest.engine.kernels.lanes import flush
 from rdforest.engine.kernels.layout import LANES, LOSS, TAIL
+from rdforest.engine.kernels.native import pointer
 
 RATIO, CARRY, BACK, RING, FROM_BELOW, FROM_ABOVE, TABLE_ROWS = range(7)
 
 
 @helper
 def factor(table: Array, k: Array, ends: Array, n: int, implicit: float) -> None:
-    """Fill the first four rows. k[0] is zero unless the line is periodic."""
+    """Fill the first four rows. All inner k are equal, and k[0] is zero unless it is periodic."""
+    ratios, carries, backs = pointer(table[RATIO]), pointer(table[CARRY]), pointer(table[BACK])
     # What is left of the lower face's coupling once the cells below it are eliminated.
-    held, lower, ring = implicit * ends[LOSS, 0], 0.0, 0.0
-    for i in range(n):
-        upper = implicit * k[i + 1] if i < n - 1 else 0.0
-        side = 0.0 if i < n - 1 else implicit * ends[LOSS + 1, 0]
-        ratio = 1.0 / (1.0 + upper + side + held)
-        ring = flush((lower * ring + (k[0] > 0.0) * (int(i == 0) - int(i == n - 1))) * ratio, TAIL)
-        table[RATIO, i], table[CARRY, i] = ratio, lower * ratio
-        table[BACK, i], table[RING, i] = upper * ratio, ring
-        held, lower = upper * (1.0 + held) * ratio, upper
-    for i in range(n - 2, -1, -1):
-        table[RING, i] = ring = flush(table[RING, i] + table[BACK, i] * ring, TAIL)
+    held, coupling, i = implicit * ends[LOSS, 0], implicit * k[1], 0
+    while i < n - 1:
+        ratio = 1.0 / (1.0 + coupling + held)
+        before, held = held, coupling * (1.0 + held) * ratio
+        # It soon settles, which saves a division in every cell.
+        stop = n - 1 if abs(held - before) <= 2e-16 * held else i + 1
+        for j in range(i, stop):
+            ratios[j], carries[j], backs[j] = ratio, coupling * ratio, coupling * ratio
+        i = stop
+    ratios[n - 1] = 1.0 / (1.0 + implicit * ends[LOSS + 1, 0] + held)
+    carries[n - 1], backs[n - 1] = coupling * ratios[n - 1], 0.0
+    carries[0] = ring = 0.0
+    for i in range(n if k[0] else 0):
+        entering = int(i == 0) - int(i == n - 1)
+        table[RING, i] = ring = flush(carries[i] * ring + ratios[i] * entering, TAIL)
+    for i in range(n - 2 if k[0] else -1, -1, -1):
+        table[RING, i] = ring = flush(table[RING, i] + backs[i] * ring, TAIL)
     across = implicit * k[0]
     table[RING, n] = across / (1.0 + across * (table[RING, 0] - table[RING, n - 1]))
 

@@ -1,4 +1,4 @@
-"""Pointers, calls by address, and maxima that vectorise.
+"""Pointers, calls by address, shared counters, and maxima that vectorise.
 
 Calling a model's code by address keeps it out of the kernels, which are then compiled once for
 all models.
@@ -64,6 +64,17 @@ def from_bits(typing: Any, bits: Any) -> Code:
         return builder.bitcast(args[0], ir.DoubleType())
 
     return types.float64(types.int64), emit
+
+
+@primitive
+def take_number(typing: Any, counters: Any, index: Any) -> Code:
+    """Add 1 to a counter that threads share, and return what it was."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        counter = builder.gep(args[0], [args[1]])
+        return builder.atomic_rmw("add", counter, args[1].type(1), "monotonic")
+
+    return types.int64(counters, types.int64), emit
 
 
 def call_address(builder: Any, address: Any, values: list[Any]) -> Any:

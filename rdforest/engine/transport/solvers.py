@@ -18,9 +18,9 @@ _CLOSED = np.empty((0, 1, 1))
 
 
 def make_solver(context: Context, axes: list[Coefficients], alike: bool) -> Solver:
-    if len(axes) == 1:
-        return _line_solver(context, _EdgeFields(axes))
-    return _uniform_solver(context) if alike else _varying_solver(context, _EdgeFields(axes))
+    if alike:
+        return _uniform_line_solver(context) if len(axes) == 1 else _uniform_solver(context)
+    return (_line_solver if len(axes) == 1 else _varying_solver)(context, _EdgeFields(axes))
 
 
 class _EdgeFields:
@@ -52,6 +52,21 @@ def _line_solver(context: Context, edges: _EdgeFields) -> Solver:
         edge = closed if crossing is None else edges(0, faces[0])[:, 0]
         lines = (old[0], new[0], k[0], a[0], ends.ravel(), edge, scratch)
         return sweep_line(*lines, tau, sigma, axis.periodic, least)
+
+    return solve
+
+
+def _uniform_line_solver(context: Context) -> Solver:
+    from rdforest.engine.kernels.factors import RING
+    from rdforest.engine.kernels.uniform_line import sweep_uniform_line
+
+    table = np.zeros((RING + 1, context.problem.grid.size + 1))
+
+    def solve(
+        faces: list[Faces], old: Array, new: Array, tau: float, sigma: float, least: float
+    ) -> int:
+        ((k, _, ends, _),) = faces
+        return sweep_uniform_line(old[0], new[0], k[0], ends, table, tau, sigma, least)
 
     return solve
 

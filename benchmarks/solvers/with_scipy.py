@@ -1,0 +1,75 @@
+"""SciPy: solve_ivp on a compiled right-hand side, and odeint on a line or without a grid.
+
+A front and an outbreak both grow from tiny densities, so `relative` gives the last species almost
+no absolute tolerance. `reference` is the solution that all others are measured against.
+"""
+
+import math
+import warnings
+from functools import cache
+
+import numpy as np
+import scipy
+from problems import SAMPLED
+from scipy.integrate import odeint, solve_ivp
+from serving import NAME, PROBLEM, serve
+
+warnings.simplefilter("ignore")
+
+
+@cache
+def compiled():
+    from rates import compile_rates
+
+    rates = compile_rates(PROBLEM)
+    rates(PROBLEM.start().ravel())
+    return rates
+
+
+def classical_runge_kutta(rates, state):
+    steps = max(math.ceil(PROBLEM.end * PROBLEM.fastest / 2.2), 2**29 // state.size // 2)
+    tau = PROBLEM.end / steps
+    for _ in range(steps):
+        total = rate = rates(state)
+        for share, weight in ((0.5, 2), (0.5, 2), (1, 1)):
+            rate = rates(state + share * tau * rate)
+            total = total + weight * rate
+        state = state + tau / 6 * total
+    return state
+
+
+def members(rtol, atol):
+    def rates(w, t, *parameters):
+        return PROBLEM.reaction(*w.tolist(), *parameters)
+
+    starts = PROBLEM.start().T[SAMPLED]
+    values = np.column_stack(PROBLEM.parameters)[SAMPLED].tolist()
+    options = {"rtol": rtol, "atol": atol, "mxstep": 10**6}
+    pairs = list(zip(starts, map(tuple, values), strict=True))
+    return lambda: (
+        np.array([odeint(rates, w, [0, PROBLEM.end], p, **options)[1] for w, p in pairs]).T
+    )
+
+
+def prepare(method: str, effort: int):
+    rtol = 1e-13 if method == "reference" else 1 / effort
+    if not PROBLEM.side:
+        floors = {"odeint": rtol / 1000, "odeint-relative": [rtol / 10, rtol / 10, 1e-30]}
+        return members(rtol, floors.get(method, 1e-100))
+    rates, start, span = compiled(), PROBLEM.start(), [0, PROBLEM.end]
+    atol = 1e-200 if NAME == "front" else rtol / 1000
+
+    def run():
+        if method == "reference":
+            return classical_runge_kutta(rates, start.ravel())
+        if method == "odeint-banded":
+            return odeint(
+                rates, start.ravel(), span, ml=1, mu=1, rtol=rtol, atol=atol, mxstep=10**6
+            )[1]
+        options = {"t_eval": span[1:], "rtol": rtol, "atol": atol}
+        return solve_ivp(lambda t, w: rates(w), span, start.ravel(), method, **options).y
+
+    return lambda: run().reshape(start.shape)
+
+
+serve(prepare, scipy.__version__, SAMPLED.step if NAME == "ensemble" else 1)

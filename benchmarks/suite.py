@@ -1,0 +1,197 @@
+"""Time to an error of 1e-3: rdforest beside Devito, py-pde and SciPy. See docs/benchmarks.md."""
+
+import argparse
+import json
+import math
+import os
+import platform
+import statistics
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from racing import Entry, Solver, interleave
+from solvers.problems import PROBLEMS, SAMPLED
+
+TARGET = 1e-3
+DEFAULT_TOLERANCE = 1e-4
+REFERENCES = Path(__file__).parent / "references"
+# ∫N and max N at t = 8, from another integration with no time error.
+KNOWN = {
+    "invasion-256": (4908.95044, 3.3415155),
+    "invasion-512": (4888.40629, 3.3399019),
+    "invasion-1024": (4883.21652, 3.3394896),
+}
+# How far along the negative real axis an explicit method is stable.
+REACH = {"midpoint": 2.0, "adams-bashforth": 1.0, "runge-kutta": 2.785, "fused-runge-kutta": 2.785}
+# Other methods are adaptive, and their error goes as their tolerance.
+ORDERS = {"strang": 2, "high-order": 4, "chebyshev": 2}
+ORDERS |= {"midpoint": 2, "adams-bashforth": 2, "runge-kutta": 4, "fused-runge-kutta": 4}
+COLOURS = {"rdforest": "#0072B2", "Devito": "#D55E00", "py-pde": "#009E73", "SciPy": "#777777"}
+
+
+def methods(name: str) -> dict[str, list[str]]:
+    """py-pde and SciPy are left out where they would take many minutes."""
+    loops = ["odeint", "odeint-relative"]
+    if name == "ode":
+        return {"rdforest": ["adaptive"], "SciPy": loops}
+    if name == "ensemble":
+        return {"rdforest": ["adaptive", "summaries"], "Devito": ["runge-kutta"], "SciPy": loops}
+    by_scipy = {"invasion-256": ["RK23"], "pattern": ["RK23", "RK45"], "front": ["odeint-banded"]}
+    by_py_pde = ["runge-kutta", "adams-bashforth"] * (name == "invasion-512")
+    by_py_pde += ["fused-runge-kutta"]
+    return {
+        "rdforest": ["strang", "high-order", "adaptive"],
+        "Devito": ["runge-kutta"] if name == "pattern" else ["midpoint", "chebyshev"],
+        "py-pde": by_py_pde * (name != "invasion-1024"),
+        "SciPy": by_scipy.get(name, []),
+    }
+
+
+def reference(name: str, scratch: Path) -> np.ndarray:
+    """By solvers/with_scipy.py, which shares no code with rdforest. It is kept for next time."""
+    path = REFERENCES / f"{name}.npy"
+    if not path.exists():
+        REFERENCES.mkdir(exist_ok=True)
+        solver = Solver("SciPy", sys.executable, name, scratch)
+        np.save(path, solver.solve("reference", 1)[0])
+        solver.close()
+    exact = np.load(path)
+    if name in KNOWN:
+        np.testing.assert_allclose([exact[2].mean() * 64**2, exact[2].max()], KNOWN[name], 1e-7)
+    return exact
+
+
+def error(name: str, exact: np.ndarray, state: np.ndarray) -> float:
+    if PROBLEMS[name].side:
+        # Not by BLAS, whose threads would go on spinning beside the next run.
+        return np.sqrt(np.sum((state[-1] - exact[-1]) ** 2) / np.sum(exact[-1] ** 2))
+    # Of all species, relative to the larger of the first and last state, for 95% of members.
+    state = state if state.shape == exact.shape else state[:, SAMPLED]
+    sizes = np.linalg.norm([exact, PROBLEMS[name].start()[:, SAMPLED]], axis=1).max(axis=0)
+    return np.quantile(np.nan_to_num(np.linalg.norm(state - exact, axis=0) / sizes, nan=1e9), 0.95)
+
+
+def enter(name: str, solver: Solver, method: str, exact: np.ndarray) -> Entry:
+    problem, order = PROBLEMS[name], ORDERS.get(method, 1)
+    stable = math.ceil(problem.end * problem.fastest / REACH[method]) if method in REACH else 0
+    first = {1: 1000, 2: 40 * problem.end, 4: 2 * problem.end}[order] * (not stable)
+    least = stable or (10 if order == 1 else 1)
+    return Entry(solver, method, order, least, int(first), partial(error, name, exact))
+
+
+def against_fixed_steps(ours: list[Entry]) -> dict:
+    """The default tolerance, and the quicker kind of fixed step at its error."""
+    strang, high, adaptive = ours
+    adaptive.effort = round(1 / DEFAULT_TOLERANCE)
+    reached = adaptive.run(adaptive.effort)
+    fixed = [high] + [strang] * (reached > TARGET / 200)
+    for each in fixed:
+        each.qualify(reached)
+    interleave([adaptive, *fixed])
+    best = min(fixed, key=lambda each: each.seconds)
+    return {
+        "error": reached,
+        "adaptive": adaptive.seconds,
+        "method": best.method,
+        "fixed": best.seconds,
+    }
+
+
+def race(name: str, pythons: dict[str, str]) -> dict:
+    with tempfile.TemporaryDirectory() as folder:
+        exact, entries, solvers = reference(name, Path(folder)), [], []
+        for solver, known in methods(name).items():
+            if pythons[solver] and known:
+                solvers.append(Solver(solver, pythons[solver], name, Path(folder)))
+                entries += [enter(name, solvers[-1], method, exact) for method in known]
+        for each in entries:
+            each.qualify(TARGET)
+        interleave(entries)
+        rows = [
+            {"solver": each.solver.name, "version": each.version, "method": each.method,
+             "effort": each.effort, "error": each.errors[each.effort], "compile": each.compile,
+             "seconds": each.seconds}
+            for each in entries
+        ]  # fmt: skip
+        for row, each in zip(rows, entries, strict=True):
+            for doublings in (1, 2) if each.seconds < 2 else ():
+                each.run(each.effort * (10 if each.order == 1 else 2) ** doublings)
+            row["curve"] = [
+                (statistics.median(each.times[n]), each.errors[n]) for n in sorted(each.errors)
+            ]
+        default = against_fixed_steps(entries[:3]) if PROBLEMS[name].side else None
+        for solver in solvers:
+            solver.close()
+    return {"rows": rows, "default": default}
+
+
+def report(name: str, result: dict) -> None:
+    rows = result["rows"]
+    ours = min(row["seconds"] for row in rows if row["solver"] == "rdforest")
+    print(f"\n{PROBLEMS[name].title}\n")
+    print("| solver | method | steps or tolerance | error | compile (s) | stepping (s) | ratio |")
+    print("|---" * 7 + "|")
+    for row in rows:
+        effort = row["effort"] if row["method"] in ORDERS else f"{1 / row['effort']:.1e}"
+        print(
+            f"| {row['solver']} {row['version']} | {row['method']} | {effort} | {row['error']:.1e} "
+            f"| {row['compile']:.1f} | {row['seconds']:.3g} | {row['seconds'] / ours:.3g} |"
+        )
+    if found := result["default"]:
+        print(
+            f"\nThe default tolerance gives {found['error']:.1e} in {found['adaptive']:.3g} s: "
+            f"{found['adaptive'] / found['fixed']:.2f} times as long as {found['method']} steps."
+        )
+    sys.stdout.flush()
+
+
+def draw(results: dict[str, dict], path: Path) -> None:
+    figure = Figure(figsize=(11, 3.1 * math.ceil(len(results) / 3) + 0.6), layout="constrained")
+    lines = {}
+    for index, (name, result) in enumerate(results.items(), 1):
+        axes = figure.add_subplot(math.ceil(len(results) / 3), 3, index)
+        axes.set(title=PROBLEMS[name].title.replace("`", ""), xlabel="seconds", ylabel="error")
+        axes.axhline(TARGET, color="0.8", linewidth=1)
+        for row in result["rows"]:
+            label = f"{row['solver']}, {row['method']}"
+            rank = [each for each in {**lines, label: 0} if each.startswith(row["solver"])].index(
+                label
+            )
+            points = np.array([each for each in row["curve"] if each[1] < 0.1])
+            (lines[label],) = axes.loglog(
+                *points.T,
+                marker="os^Dv"[rank],
+                markersize=4,
+                linewidth=1,
+                color=COLOURS[row["solver"]],
+            )
+        axes.tick_params(which="minor", labelbottom=False)
+    labels = sorted(lines, key=lambda label: list(COLOURS).index(label.split(",")[0]))
+    figure.legend([lines[each] for each in labels], labels, loc="outside lower center", ncols=5)
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
+    parser.add_argument("--devito", metavar="PYTHON", help="an interpreter that has Devito")
+    parser.add_argument("--py-pde", metavar="PYTHON", help="an interpreter that has py-pde")
+    parser.add_argument("--figure", type=Path, default=Path("suite.png"))
+    options = parser.parse_args()
+    pythons = dict.fromkeys(COLOURS, sys.executable)
+    pythons |= {"Devito": options.devito, "py-pde": options.py_pde}
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    results = {}
+    for name in options.problems:
+        results[name] = race(name, pythons)
+        report(name, results[name])
+        options.figure.with_suffix(".json").write_text(json.dumps(results))
+    draw(results, options.figure)
+
+
+if __name__ == "__main__":
+    main()
