@@ -8,6 +8,7 @@ from rdforest.runner import Run
 
 CASES = {
     "`pest-invasion`": ("pest-invasion", {}),
+    "a step of high order": ("pest-invasion", {"scheme.high_order": True, "time.step": 0.4}),
     "with a wind that diffusion resolves": ("pest-invasion", {"wind_x": 0.5, "wind_y": 0.25}),
     "in a mask with holes": ("pest-invasion", {"grid.mask": "sin(x)*sin(y) < 0.5"}),
     "with `host` diffusivity": ("pest-invasion", {"model.diffusivity": "host"}),

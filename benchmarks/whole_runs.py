@@ -1,5 +1,6 @@
 """Wall time and peak memory of the command as a whole process. Needs Linux or macOS."""
 
+import json
 import os
 import statistics
 import subprocess
@@ -19,6 +20,7 @@ CONTINUATIONS = [
     "bifurcate pest-cycle --vary h=1.5:7",
     "bifurcate pest-cycle --vary rho=1:10 --vary h=1:7",
 ]
+PLANAR = ["pest-invasion", "windy-invasion", "full-system", "landscape", "seed-rain"]
 
 
 def measure(folder: str, *arguments: str) -> tuple[float, float]:
@@ -42,13 +44,24 @@ def invasion(cells: int, *settings: str) -> list[str]:
     return ["run", "pest-invasion", "--overwrite", *(f"--set={each}" for each in settings)]
 
 
+def output_shares(folder: str, case: str) -> tuple[float, float, float]:
+    """The seconds that writing takes, and their share of the whole process and of stepping."""
+    line = [sys.executable, "-m", "rdforest", "run", case, "--overwrite", "--json"]
+    began = time.perf_counter()
+    environment = os.environ | {"RDFOREST_CACHE": folder}
+    done = subprocess.run(line, cwd=folder, env=environment, capture_output=True, check=True)
+    whole, seconds = time.perf_counter() - began, json.loads(done.stdout)["seconds"]
+    return seconds["output"], seconds["output"] / whole, seconds["output"] / seconds["stepping"]
+
+
 def main() -> None:
     runs = [
         ("first run at 64², with an empty cache", invasion(64), 1),
         ("a later run, with another h", invasion(64, "h=2.2"), 5),
+        ("the first with adaptive steps", invasion(64, "time.tolerance=1e-4"), 1),
         ("`rdforest --help`", ["--help"], 5),
         *((f"`{line}`", line.split(), 5) for line in ANALYSES),
-        *((f"`{line}`", line.split(), 1) for line in CONTINUATIONS),
+        *((f"`{line}`", line.split(), 3) for line in CONTINUATIONS),
         ("4096² to t = 0.5, fixed steps", invasion(4096, "time.end=0.5"), 1),
         (
             "4096² to t = 0.5, adaptive steps",
@@ -63,6 +76,11 @@ def main() -> None:
                 *(measure(folder, *arguments) for _ in range(repeats)), strict=True
             )
             print(f"| {label} | {statistics.median(seconds):.2f} | {max(memory):.2f} |", flush=True)
+        print("\n| case | writing (s) | of the process | of stepping |\n|---|---|---|---|")
+        for case in PLANAR:
+            runs = [output_shares(folder, case) for _ in range(6)][1:]
+            seconds, whole, stepping = map(statistics.median, zip(*runs, strict=True))
+            print(f"| `{case}` | {seconds:.2f} | {whole:.0%} | {stepping:.0%} |", flush=True)
 
 
 if __name__ == "__main__":

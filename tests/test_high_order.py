@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.fft import dct, idct
+from scipy.special import i0e
 from support import by_scipy, command, final, grid, one_species, orders, save, system
 
 import rdforest
@@ -98,13 +99,25 @@ def test_a_pulse_on_a_calm_background_is_smoothed():
 @pytest.mark.parametrize("rate", [1, 1e2, 1e4, 1e8])
 def test_stiffness_does_not_cost_steps(rate):
     """Explicit steps alone would number about 3·rate."""
-    case = one_species(
-        2, {"end": 10, "tolerance": 1e-6}, reaction=f"{rate}*(2 + sin(t) - w) + cos(t)",
-        output={"times": []},
-    )  # fmt: skip
+    reactions = {"s": "1", "w": f"{rate}*(2 + sin(s) - w) + cos(s)"}
+    case = system(reactions, {"s": 0, "w": 2}, {"end": 10, "tolerance": 1e-6}, output={"times": []})
     result = rdforest.run(case)
     assert final(result) == pytest.approx(2 + np.sin(10), rel=1e-5)
     assert result.steps < 5000
+
+
+@pytest.mark.parametrize("sharpness", [20, 200])
+def test_short_seasons_between_distant_records_are_not_missed(sharpness):
+    reaction = f"w*(exp({sharpness}*(cos(2*pi*t) - 1)) - {i0e(sharpness)})"
+    case = one_species(1, {"end": 100}, reaction=reaction, output={"times": []})
+    assert final(rdforest.run(case)) == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize(("reaction", "later"), [("where(w < 1, w, 0.5)", 0.5), ("min(w, 1)", 1)])
+def test_a_jump_or_corner_is_crossed_within_the_tolerance(reaction, later):
+    case = one_species("0.1 + 0.5*x", {"end": 3}, reaction=reaction, grid=grid(2000))
+    start, end = rdforest.run(case, {"output.times": []}).w.values
+    assert_allclose(end, 1 + later * (3 + np.log(start)), rtol=1e-4)
 
 
 def test_a_rate_that_is_only_rounding_does_not_stall():

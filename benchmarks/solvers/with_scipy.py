@@ -8,6 +8,7 @@ import math
 import warnings
 from functools import cache
 
+import numba
 import numpy as np
 import scipy
 from problems import SAMPLED
@@ -26,15 +27,21 @@ def compiled():
     return rates
 
 
+@numba.njit(parallel=True)
+def _add_stage(total, stage, state, rate, weight, share):
+    for i in numba.prange(len(state)):
+        total[i] += weight * rate[i]
+        stage[i] = state[i] + share * rate[i]
+
+
 def classical_runge_kutta(rates, state):
     steps = max(math.ceil(PROBLEM.end * PROBLEM.fastest / 2.2), 2**29 // state.size // 2)
     tau = PROBLEM.end / steps
     for _ in range(steps):
-        total = rate = rates(state)
-        for share, weight in ((0.5, 2), (0.5, 2), (1, 1)):
-            rate = rates(state + share * tau * rate)
-            total = total + weight * rate
-        state = state + tau / 6 * total
+        total, stage = state.copy(), state.copy()
+        for weight, share in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1), (1 / 6, 0)):
+            _add_stage(total, stage, state, rates(stage), weight * tau, share * tau)
+        state = total
     return state
 
 

@@ -13,11 +13,14 @@ from rdforest.engine.kernels.react import react
 from rdforest.engine.state import State, aligned_zeros
 from rdforest.errors import SimulationError
 from rdforest.grid.grid import within
+from rdforest.model.operations import STEPWISE
+from rdforest.model.tree import postorder
 
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
 # Fixed steps of high order are cut where the reaction would miss even this.
 _FIXED_TOLERANCE = 1e-3
+_ROUGH = {*STEPWISE, "%", "abs", "min", "max"}
 
 
 class Reaction:
@@ -29,9 +32,13 @@ class Reaction:
         self._inputs = Inputs(context, [within(grid, each.reaction.tree) for each in model.species])
         nonnegative = [each.nonnegative for each in model.species]
         self._tolerance = problem.schedule.tolerance or _FIXED_TOLERANCE * scheme.high_order
+        forced = any("t" in each.reaction.variables for each in model.species)
+        rough = any(node.op in _ROUGH for node in postorder(*self._inputs.lifted.roots))
+        # The explicit step is long enough to miss a short season, and misjudges its error at a
+        # corner. A fixed step is the user's choice, and needs its order.
+        explicit = scheme.high_order and not (problem.schedule.tolerance and (forced or rough))
         used = {"start": True, "iterate": True, "screen": scheme.sigma < 0.5}
-        used |= {"correct": bool(self._tolerance), "explicit": scheme.high_order}
-        used["survey"] = scheme.high_order
+        used |= {"correct": bool(self._tolerance), "explicit": explicit, "survey": explicit}
 
         def address(name: str) -> int:
             module = load_generated(pass_source(name, self._inputs.lifted, nonnegative))
@@ -56,7 +63,6 @@ class Reaction:
             firsts,
             self._inputs.addresses,
         )
-        forced = any("t" in each.reaction.variables for each in model.species)
         self._longest_share = _FORCED_SHARE if forced else 1.0
         # A few seconds' worth of substeps for one block.
         self._budget = 30_000_000 // min(grid.size, 100) if self._tolerance else 20_000

@@ -14,12 +14,11 @@ import numpy as np
 from rdforest.arrays import Array
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
-from rdforest.model.operations import COMPARISONS, NOISE
+from rdforest.model.operations import NOISE, STEPWISE
 from rdforest.model.tree import Expr, apply, postorder, rewrite, symbol
 
 MAX_JUMPS = 1_000_000
 _SAMPLES = 100_001
-_DISCRETE = {*COMPARISONS, "floor", "ceil", "sign"}
 
 
 class Steps(NamedTuple):
@@ -85,7 +84,7 @@ class Forcing:
                 or not other.isdisjoint(node.args)
             ):
                 other.add(node)
-            if node not in timed or node in other or node.op not in {*_DISCRETE, "%", "abs"}:
+            if node not in timed or node in other or node.op not in {*STEPWISE, "%", "abs"}:
                 continue
             args = rewrite(node.args, new)
             if node.op == "%":

@@ -87,5 +87,7 @@ FUNCTIONS = {
 
 OPERATIONS = OPERATORS | FUNCTIONS
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# These are constant between jumps.
+STEPWISE = {*COMPARISONS, "floor", "ceil", "sign"}
 # Draws of two arguments each, named after the methods of numpy's Generator. Initial values only.
 NOISE = ("uniform", "normal")

@@ -114,7 +114,7 @@ def controlled(
             decay = from_bits(call(survey, (data, t + done, 0.0, sigma, tolerance)))
             stable = _EXPLICIT_REACH / decay if decay < math.inf else 0.0
         order = (3.0 if sigma == 0.5 else 2.0) if implicit else 5.0
-        proposal = tau * min(max(0.85 * error ** (-1.0 / order), 0.1), 5.0)
+        proposal = tau * min(max(0.85 * error ** (-1.0 / order), 0.1), 5.0 if implicit else 2.0)
         if implicit and proposal < stable < tau:
             proposal, turns = stable, _EXPLICIT_TURNS
         # An explicit step that failed for stiffness says nothing against an implicit one.
