@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sympy
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.fft import dct, idct
 from scipy.special import i0e
@@ -118,6 +119,35 @@ def test_a_jump_or_corner_is_crossed_within_the_tolerance(reaction, later):
     case = one_species("0.1 + 0.5*x", {"end": 3}, reaction=reaction, grid=grid(2000))
     start, end = rdforest.run(case, {"output.times": []}).w.values
     assert_allclose(end, 1 + later * (3 + np.log(start)), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("reaction", "lowest", "highest", "end"),
+    [
+        ("0.6*w*(1 - w/10) - w**2/(1 + w**2)", 0.02, 0.08, 40),
+        ("w*(1 - 0.9*w**8/(1 + w**8))", 0.4, 0.45, 10),
+    ],
+)
+def test_a_long_step_is_not_accepted_by_chance(reaction, lowest, highest, end):
+    """Starts are tried one by one, since cells of one block would shorten each other's steps."""
+    rate = sympy.lambdify("w", reaction)
+    for start in np.linspace(lowest, highest, 40).tolist():
+        case = one_species(start, {"end": end, "tolerance": 1e-4}, reaction=reaction)
+        result = rdforest.run(case, {"output.every": end / 2})
+        exact = by_scipy(lambda t, w: rate(w), [start], result.time.values)[0]
+        assert_allclose(result.w, exact, rtol=5e-4)
+
+
+@pytest.mark.parametrize("cells", [200, 400])
+@pytest.mark.parametrize("reaction", ["w*(1 - w)^1.5", "0.01*w*sqrt(1 - w)", "0"])
+def test_a_plateau_is_not_overshot(reaction, cells):
+    case = one_species(
+        "x < 15", {"end": 10}, reaction=reaction, diffusivity=1, grid=grid(cells, end=60)
+    )
+    w = rdforest.run(case, {"output.every": 1}).w.values
+    assert w.max() == 1
+    if reaction == "0":
+        assert_allclose(w.sum(axis=1), cells / 4, rtol=1e-13)
 
 
 def test_a_rate_that_is_only_rounding_does_not_stall():

@@ -19,7 +19,7 @@ from rdforest.model.tree import postorder
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
 # Fixed steps of high order are cut where the reaction would miss even this.
-_FIXED_TOLERANCE = 1e-3
+_FIXED_TOLERANCE = 0.05
 _ROUGH = {*STEPWISE, "%", "abs", "min", "max"}
 
 

@@ -26,8 +26,13 @@ class RungeKutta(BlockPass):
             new = self.weighted(weights, rates, old)
             rates.append(self.rates(new, self.let(f"t + {share!r} * tau")))
         errors = self.weighted(_ERROR, rates, ["0.0"] * len(old))
-        first = self.let("{} if {} else math.inf", errors[0], self.sound(new))
-        self.judge([first, *errors[1:]], self.scales(new), self.load(KNOWN))
+        # The pair's own estimate runs low for long steps, and can be small by chance. So it gets
+        # a tenth of the tolerance, and the trapezoid rule must roughly agree as well.
+        defects = self.each("{} - {} - 0.5 * tau * ({} + {})", new, old, rates[0], rates[-1])
+        weight = self.let("0.5 * tolerance**0.4")
+        worst = self.each("10.0 * abs({}) + {} * abs({})", errors, weight, defects)
+        worst[0] = self.let("{} if {} else math.inf", worst[0], self.sound(new))
+        self.judge(worst, self.scales(new), self.load(KNOWN))
         self.store(NEW, new)
         self.store(CHANGE, errors)
 

@@ -5,39 +5,64 @@ depend on the number of workers.
 """
 
 from rdforest.arrays import Array, Integers
-from rdforest.engine.kernels.cache import helper, summing
+from rdforest.engine.kernels.cache import helper, inlined, summing
 from rdforest.engine.kernels.layout import FLUSH
 from rdforest.engine.kernels.native import at_address, from_bits, larger
 from rdforest.engine.kernels.tasks import task
 
 CHUNK = 4096
 # The columns of a chunk's report.
-APART, LARGEST, RISE, WITHHELD, COLUMNS = range(5)
+START, APART, LARGEST, RISE, FALL, EXCESS, COLUMNS = range(7)
 COPY, COMPARE, EXTRAPOLATE = range(3)
-# The share of a density that extrapolation may take away.
-_MOST_FALL = 0.5
+
+
+@inlined
+def _limited(gap: float, fine: float, nonnegative: bool, ceiling: float) -> float:
+    """A third of this takes the value at most halfway to zero, and halfway to the ceiling."""
+    gap = max(gap, -1.5 * fine) if nonnegative else gap
+    return min(gap, 1.5 * (ceiling - fine)) if fine <= ceiling else gap
 
 
 @summing
-def _compare(fine: Array, coarse: Array, n: int, fall: float, report: Array) -> None:
+def _compare(
+    fine: Array, coarse: Array, n: int, nonnegative: bool, ceiling: float, report: Array
+) -> None:
     apart = largest = 0
-    rise = withheld = 0.0
+    rise = fall = excess = 0.0
     for i in range(n):
         gap = fine[i] - coarse[i]
         apart, largest = larger(apart, gap), larger(largest, fine[i])
-        rise += max(gap, 0.0)
-        withheld += max(-gap - fall * fine[i], 0.0)
+        limited = _limited(gap, fine[i], nonnegative, ceiling)
+        rise += max(limited, 0.0)
+        fall += max(-limited, 0.0)
+        excess += limited - gap
     report[APART], report[LARGEST] = from_bits(apart), from_bits(largest)
-    report[RISE], report[WITHHELD] = rise, withheld
+    report[RISE], report[FALL], report[EXCESS] = rise, fall, excess
 
 
 @helper
-def _extrapolate(fine: Array, coarse: Array, n: int, fall: float, rise: float) -> None:
+def _extrapolate(
+    fine: Array, coarse: Array, n: int, nonnegative: bool, ceiling: float, up: float, down: float
+) -> None:
     for i in range(n):
-        gap = fine[i] - coarse[i]
-        limited = max(gap, -fall * fine[i]) if fall else gap
-        w = fine[i] + (rise * gap if gap > 0.0 else limited) * (1 / 3)
+        gap = _limited(fine[i] - coarse[i], fine[i], nonnegative, ceiling)
+        w = fine[i] + gap * (up if gap > 0.0 else down)
         fine[i] = 0.0 if abs(w) < FLUSH else w
+
+
+@helper
+def _copy(target: Array, source: Array, n: int) -> float:
+    """Returns the largest value."""
+    largest = 0
+    for i in range(n):
+        target[i] = source[i]
+        largest = larger(largest, source[i])
+    return float(from_bits(largest))
+
+
+@helper
+def _weight(surplus: float) -> float:
+    return (1.0 - min(max(surplus, 0.0), 1.0)) / 3.0
 
 
 @task("i8, i8[::1], i8[::1], i8, f8[::1], f8[:, :, ::1]")
@@ -47,23 +72,27 @@ def combine(
 ) -> int:  # fmt: skip
     """COPY theirs to ours, COMPARE the two, or after that EXTRAPOLATE ours away from theirs.
 
-    Ours + (ours − theirs)/3 can be negative in a steep tail, so a density's fall is limited. What
-    that withholds is taken from the cells that rise, which keeps the total.
+    In a steep tail, ours + (ours − theirs)/3 can pass the level that the tail tends to: zero, or
+    the largest value that was copied. So it is limited. The cells that move the other way make
+    up for that, which keeps the total.
     """
     chunks = reports.shape[1]
     for s in range(len(ours)):
-        fall, rise, withheld = 3 * _MOST_FALL * (least[s] == 0.0), FLUSH, 0.0
-        for chunk in range(chunks if job == EXTRAPOLATE and fall else 0):
-            rise += reports[s, chunk, RISE]
-            withheld += reports[s, chunk, WITHHELD]
+        ceiling = excess = 0.0
+        rise = fall = FLUSH
+        for chunk in range(chunks if job != COPY else 0):
+            ceiling = max(ceiling, reports[s, chunk, START])
+        for chunk in range(chunks if job == EXTRAPOLATE else 0):
+            rise, fall = rise + reports[s, chunk, RISE], fall + reports[s, chunk, FALL]
+            excess += reports[s, chunk, EXCESS]
+        up, down = _weight(excess / rise), _weight(-excess / fall)
         for chunk in range(chunks * worker // workers, chunks * (worker + 1) // workers):
             fine, coarse = at_address(ours[s], chunk * CHUNK), at_address(theirs[s], chunk * CHUNK)
             n = min(CHUNK, size - chunk * CHUNK)
             if job == COPY:
-                for i in range(n):
-                    fine[i] = coarse[i]
+                reports[s, chunk, START] = _copy(fine, coarse, n)
             elif job == COMPARE:
-                _compare(fine, coarse, n, fall, reports[s, chunk])
+                _compare(fine, coarse, n, least[s] == 0.0, ceiling, reports[s, chunk])
             else:
-                _extrapolate(fine, coarse, n, fall, max(1.0 - withheld / rise, 0.0))
+                _extrapolate(fine, coarse, n, least[s] == 0.0, ceiling, up, down)
     return 0
