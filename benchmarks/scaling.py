@@ -58,7 +58,7 @@ def nanoseconds(cells: int, threads: int) -> tuple[float, float, float]:
 
 def main() -> None:
     Reaction.advance = timed(Reaction.advance)
-    rounds = [[nanoseconds(*each) for each in SIZES] for _ in range(5)]
+    rounds = [[nanoseconds(*each) for each in SIZES] for _ in range(3)]
     print("| cells | threads | step (ns per cell) | of that, Newton | pass | step in passes |")
     print("|---" * 6 + "|")
     for (cells, threads), found in zip(SIZES, zip(*rounds, strict=True), strict=True):

@@ -91,10 +91,10 @@ def _blob(x, y):
 _MEMBERS = tuple(each.ravel() for each in np.meshgrid(RHO, H, indexing="ij"))
 PROBLEMS = {
     **{f"invasion-{cells}": invasion(cells) for cells in (256, 512, 1024)},
-    # D·u·N reaches 2, but only in a thin ring; 1.7 is the least that proves stable.
+    # The diffusivity D·u·N reaches 2.02.
     "windy": replace(
         invasion(512), title="`windy-invasion`, 512²", diffusivities=(0, 0, 0.25),
-        initial=_patch, crowding=True, fastest=8 * 64 * 1.7,
+        initial=_patch, crowding=True, fastest=8 * 64 * 2.02,
     ),
     "masked": replace(
         invasion(512), title="masked invasion, 512²", mask=lambda x, y: np.sin(x) * np.sin(y) < 0.5

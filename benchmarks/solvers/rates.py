@@ -85,7 +85,7 @@ def _crowding(problem: Problem):
     """The pest never nears the sides, so the two outer rings of cells are left out."""
     wind_x, wind_y = (each / problem.spacing for each in WIND)
 
-    @numba.njit(inline="always")
+    @numba.njit(forceinline=True, **_OPTIONS)
     def flux(far, low, high, host_low, host_high, scale, wind):
         conductance = scale * (low + high) * host_low * host_high / (host_low + host_high)
         return conductance * (low - high) + wind * (
@@ -95,14 +95,16 @@ def _crowding(problem: Problem):
     @numba.njit(**_OPTIONS)
     def spread(n, u, habitat, out, j, scale):
         if 2 <= j < len(n) - 2:
-            far, (below, here, above), (u0, u1, u2) = n[j - 2], _around(n, j), _around(u, j)
-            for k in range(len(out) - 4):
-                i = k + 2
-                out[i] += (
-                    flux(far[i], below[i], here[i], u0[i], u1[i], scale, wind_x)
-                    - flux(below[i], here[i], above[i], u1[i], u2[i], scale, wind_x)
-                    + flux(here[k], here[k + 1], here[i], u1[k + 1], u1[i], scale, wind_y)
-                    - flux(here[k + 1], here[i], here[i + 1], u1[i], u1[i + 1], scale, wind_y)
-                )
+            # Slices, since a loop with shifted indices would not vectorise.
+            far, below, above = n[j - 2, 2:], n[j - 1, 2:], n[j + 1, 2:]
+            before, left, here, right = n[j], n[j, 1:], n[j, 2:], n[j, 3:]
+            u_below, u_above = u[j - 1, 2:], u[j + 1, 2:]
+            u_left, u_here, u_right, inner = u[j, 1:], u[j, 2:], u[j, 3:], out[2:-2]
+            for i in range(len(inner)):
+                inner[i] += flux(far[i], below[i], here[i], u_below[i], u_here[i], scale, wind_x)
+                inner[i] -= flux(below[i], here[i], above[i], u_here[i], u_above[i], scale, wind_x)
+            for i in range(len(inner)):
+                inner[i] += flux(before[i], left[i], here[i], u_left[i], u_here[i], scale, wind_y)
+                inner[i] -= flux(left[i], here[i], right[i], u_here[i], u_right[i], scale, wind_y)
 
     return spread

@@ -1,5 +1,6 @@
 """rdforest: each problem as a case, with no records but the first and the last."""
 
+import warnings
 from collections import deque
 
 import numpy as np
@@ -9,6 +10,7 @@ from serving import NAME, PROBLEM, serve
 import rdforest
 from rdforest.runner import Run
 
+warnings.simplefilter("ignore", rdforest.RdforestWarning)
 PATTERN = {
     "equations": {
         "u": {"reaction": "F*(1 - u) - u*v^2", "diffusivity": 0.16},
