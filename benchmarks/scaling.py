@@ -1,6 +1,7 @@
 """How the cost of a plain step of pest-invasion changes with the grid and with the threads.
 
-The yardstick is one in-place pass over the three fields, on as many threads.
+The yardstick is one in-place pass over the three fields. Threads are compared with a loop of pure
+arithmetic, since the two cores of a virtual machine may share one real core.
 """
 
 import statistics
@@ -14,8 +15,7 @@ from rdforest.engine.reaction import Reaction
 from rdforest.engine.state import aligned_zeros
 from rdforest.runner import Run
 
-# (cells a side, threads)
-SIZES = [(512, 2), (1000, 2), (1024, 2), (1024, 1), (1031, 2), (2048, 2), (4000, 2), (4096, 2)]
+SIZES = [512, 1000, 1024, 1031, 2048, 4000, 4096]
 # Half of the run, in which the ring is born and spreads.
 STEPS = 160
 REACTING = [0.0]
@@ -40,6 +40,22 @@ def passes(u, v, n, count):
             n[i] += 1.0
 
 
+@numba.njit(parallel=True)
+def arithmetic(rows):
+    for j in numba.prange(len(rows)):
+        row = rows[j]
+        for _ in range(200_000):
+            for i in range(len(row)):
+                row[i] = (row[i] * 0.5 + 1.0) * row[i] / (row[i] + 2.0)
+
+
+def seconds_of_arithmetic(threads: int) -> float:
+    numba.set_num_threads(threads)
+    began = time.perf_counter()
+    arithmetic(np.ones((2, 1024)))
+    return time.perf_counter() - began
+
+
 def nanoseconds(cells: int, threads: int) -> tuple[float, float, float]:
     """For each cell: a step, its reaction, and a pass."""
     changes = {"grid.x.cells": cells, "grid.y.cells": cells, "time.end": STEPS * 0.025}
@@ -58,13 +74,23 @@ def nanoseconds(cells: int, threads: int) -> tuple[float, float, float]:
 
 def main() -> None:
     Reaction.advance = timed(Reaction.advance)
-    rounds = [[nanoseconds(*each) for each in SIZES] for _ in range(3)]
-    print("| cells | threads | step (ns per cell) | of that, Newton | pass | step in passes |")
-    print("|---" * 6 + "|")
-    for (cells, threads), found in zip(SIZES, zip(*rounds, strict=True), strict=True):
+    rounds = [[nanoseconds(cells, 2) for cells in SIZES] for _ in range(3)]
+    print("| cells | step (ns per cell) | of that, Newton | pass | step in passes |")
+    print("|---" * 5 + "|")
+    for cells, found in zip(SIZES, zip(*rounds, strict=True), strict=True):
         step, reaction, one_pass = (statistics.median(each) for each in zip(*found, strict=True))
-        figures = f"{step:.1f} | {reaction:.1f} | {one_pass:.2f} | {step / one_pass:.1f}"
-        print(f"| {cells}² | {threads} | {figures} |")
+        print(
+            f"| {cells}² | {step:.1f} | {reaction:.1f} | {one_pass:.2f} | {step / one_pass:.0f} |"
+        )
+    seconds_of_arithmetic(1)
+    pairs = [
+        [(nanoseconds(1024, threads)[0], seconds_of_arithmetic(threads)) for threads in (1, 2)]
+        for _ in range(11)
+    ]
+    gains = np.divide(*np.swapaxes(pairs, 0, 1)).T
+    print("\n| two threads against one | median | least | greatest |\n|---|---|---|---|")
+    for label, each in zip(("a step at 1024²", "pure arithmetic"), gains, strict=True):
+        print(f"| {label} | {np.median(each):.2f} | {each.min():.2f} | {each.max():.2f} |")
 
 
 if __name__ == "__main__":

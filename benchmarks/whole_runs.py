@@ -54,7 +54,14 @@ def output_shares(folder: str, case: str) -> tuple[float, float, float]:
     return seconds["output"], seconds["output"] / whole, seconds["output"] / seconds["stepping"]
 
 
+def first_run() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return measure(folder, "run", "pest-invasion")[0]
+
+
 def main() -> None:
+    seconds = [first_run() for _ in range(3)]
+    print("`run pest-invasion` with an empty cache:", *(f"{each:.1f}" for each in seconds), "s\n")
     runs = [
         ("first run at 64², with an empty cache", invasion(64), 1),
         ("a later run, with another h", invasion(64, "h=2.2"), 5),
