@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
+from drawing import draw
 from racing import Entry, Solver, interleave
 from solvers.problems import PROBLEMS, SAMPLED
 
@@ -30,7 +30,6 @@ REACH = {"midpoint": 2.0, "adams-bashforth": 1.0, "runge-kutta": 2.785, "fused-r
 # Other methods are adaptive, and their error goes as their tolerance.
 ORDERS = {"strang": 2, "high-order": 4, "chebyshev": 2}
 ORDERS |= {"midpoint": 2, "adams-bashforth": 2, "runge-kutta": 4, "fused-runge-kutta": 4}
-COLOURS = {"rdforest": "#0072B2", "Devito": "#D55E00", "py-pde": "#009E73", "SciPy": "#777777"}
 
 
 def methods(name: str) -> dict[str, list[str]]:
@@ -149,32 +148,6 @@ def report(name: str, result: dict) -> None:
     sys.stdout.flush()
 
 
-def draw(results: dict[str, dict], path: Path) -> None:
-    figure = Figure(figsize=(11, 3.1 * math.ceil(len(results) / 3) + 0.6), layout="constrained")
-    lines = {}
-    for index, (name, result) in enumerate(results.items(), 1):
-        axes = figure.add_subplot(math.ceil(len(results) / 3), 3, index)
-        axes.set(title=PROBLEMS[name].title.replace("`", ""), xlabel="seconds", ylabel="error")
-        axes.axhline(TARGET, color="0.8", linewidth=1)
-        for row in result["rows"]:
-            label = f"{row['solver']}, {row['method']}"
-            rank = [each for each in {**lines, label: 0} if each.startswith(row["solver"])].index(
-                label
-            )
-            points = np.array([each for each in row["curve"] if each[1] < 0.1])
-            (lines[label],) = axes.loglog(
-                *points.T,
-                marker="os^Dv"[rank],
-                markersize=4,
-                linewidth=1,
-                color=COLOURS[row["solver"]],
-            )
-        axes.tick_params(which="minor", labelbottom=False)
-    labels = sorted(lines, key=lambda label: list(COLOURS).index(label.split(",")[0]))
-    figure.legend([lines[each] for each in labels], labels, loc="outside lower center", ncols=5)
-    figure.savefig(path, dpi=100)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
@@ -182,7 +155,7 @@ def main() -> None:
     parser.add_argument("--py-pde", metavar="PYTHON", help="an interpreter that has py-pde")
     parser.add_argument("--figure", type=Path, default=Path("suite.png"))
     options = parser.parse_args()
-    pythons = dict.fromkeys(COLOURS, sys.executable)
+    pythons = dict.fromkeys(("rdforest", "SciPy"), sys.executable)
     pythons |= {"Devito": options.devito, "py-pde": options.py_pde}
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     results = {}
@@ -190,7 +163,7 @@ def main() -> None:
         results[name] = race(name, pythons)
         report(name, results[name])
         options.figure.with_suffix(".json").write_text(json.dumps(results))
-    draw(results, options.figure)
+    draw(results, TARGET, options.figure)
 
 
 if __name__ == "__main__":
