@@ -23,7 +23,7 @@ COARSE_STEPS = 2
 
 
 class Doubling:
-    """It serves in place of the splitting, for fixed steps of high order."""
+    """Adaptive steps use its parts. Fixed steps of high order use `steps`."""
 
     def __init__(self, context: Context, splitting: Splitting, coarse: State) -> None:
         self._splitting, self._coarse, self._workers = splitting, coarse, context.workers

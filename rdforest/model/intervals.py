@@ -9,13 +9,13 @@ from collections.abc import Callable
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.model.operations import COMPARISONS, OPERATIONS
+from rdforest.model.operations import OPERATIONS, STEPWISE
 from rdforest.model.tape import Tape
 from rdforest.model.tree import Expr
 
 HUGE = 1e300
 _OUTWARDS = np.array([[-1.0], [1.0]]) * np.finfo(float).eps
-_JUMPS = {*COMPARISONS, "and", "or", "not", "sign", "floor", "ceil"}
+_JUMPS = {*STEPWISE, "and", "or", "not"}
 _EXACT = {*_JUMPS, "where", "min", "max", "abs", "negate"}
 # Where the functions that only rise or only fall are defined, if not everywhere.
 _DOMAINS = {"log1p": (-1.0, HUGE), "asin": (-1.0, 1.0), "acos": (-1.0, 1.0)} | dict.fromkeys(

@@ -5,8 +5,7 @@ An `edge` holds each cell's loss and gain at the edge of the mask, or is empty i
 
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper
-from rdforest.engine.kernels.lanes import get
-from rdforest.engine.kernels.layout import GAIN, LANES, LOSS
+from rdforest.engine.kernels.layout import GAIN, LANES
 from rdforest.engine.kernels.tasks import task
 from rdforest.engine.kernels.tiles import add_sides, gather, portion, scatter, transpose
 from rdforest.engine.kernels.tridiagonal import relax
@@ -50,11 +49,10 @@ def _relax_tile(
     tile: Array, edged: bool, n: int, implicit: float, step: float, periodic: bool
 ) -> None:
     w, ends, c, g, z, k, a = tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6]
-    low, high = get(ends, LOSS), get(ends, LOSS + 1)
     if edged:
-        relax(w, k, a, low, high, ends, tile[7], tile[8], c, g, z, n, implicit, step, periodic)
+        relax(w, k, a, ends, tile[7], tile[8], c, g, z, n, implicit, step, periodic)
     else:
-        relax(w, k, a, low, high, ends, None, w, c, g, z, n, implicit, step, periodic)
+        relax(w, k, a, ends, None, w, c, g, z, n, implicit, step, periodic)
 
 
 @task(f"{_FIELD}, {_FIELD}, {_ALONG}, {_ALONG}, {_TILES}, f8, f8, b1")

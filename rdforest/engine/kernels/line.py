@@ -4,7 +4,6 @@ import math
 
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import kernel
-from rdforest.engine.kernels.layout import LOSS
 from rdforest.engine.kernels.tridiagonal import relax
 
 
@@ -18,8 +17,7 @@ def sweep_line(
     for i in range(n):
         new[i] = old[i]
     c, g, z = scratch[0], scratch[1], scratch[2]
-    low, high = ends[LOSS], ends[LOSS + 1]
-    relax(new, k, a, low, high, ends, edge[0], edge[1], c, g, z, n, sigma * tau, tau, periodic)
+    relax(new, k, a, ends, edge[0], edge[1], c, g, z, n, sigma * tau, tau, periodic)
     for i in range(n):
         unsound += not ((new[i] >= least) & (new[i] < math.inf))
     return unsound

@@ -3,7 +3,7 @@
 from rdforest.arrays import Array
 from rdforest.engine.kernels.cache import helper, inlined
 from rdforest.engine.kernels.lanes import flush, get, put
-from rdforest.engine.kernels.layout import FLUSH, GAIN, TAIL
+from rdforest.engine.kernels.layout import FLUSH, GAIN, LOSS, TAIL
 
 
 @inlined
@@ -35,21 +35,20 @@ def _edge(
 
 @helper
 def relax(
-    w: Array, k: Array, a: Array, low: float, high: float, ends: Array,
-    loss: Array | None, gain: Array,
+    w: Array, k: Array, a: Array, ends: Array, loss: Array | None, gain: Array,
     c: Array, g: Array, z: Array, n: int, implicit: float, step: float, periodic: bool,
 ) -> None:  # fmt: skip
     """w += step·g, where (I − implicit·A) g = A w + b, by the Thomas algorithm.
 
-    k[i] and a[i] belong to the face below cell i, as in Faces. The end cells lose at the rates
-    `low` and `high`, and b is their GAIN in `ends`. Any cell may also have a `loss` and a `gain`.
-    On a periodic line face 0 joins the two ends. c, g and z are scratch.
+    k[i] and a[i] belong to the face below cell i, as in Faces. The end cells lose at their LOSS
+    in `ends`, and b is their GAIN. Any cell may also have a `loss` and a `gain`. On a periodic
+    line face 0 joins the two ends. c, g and z are scratch.
 
     With implicit = στ and step = τ this is Samarskaya's A.5. Solving for the rate g, not the
     new w, makes rounding errors scale with the change: a level field stays exactly level, and
     mass does not drift.
     """
-    last = n - 1
+    last, low, high = n - 1, get(ends, LOSS), get(ends, LOSS + 1)
     here = get(w, 0)
     across = _face(k, a, 0, get(w, last), here, implicit)[0] * (1.0 if periodic else 0.0)
     inflow = get(ends, GAIN) - low * here + across
