@@ -93,7 +93,8 @@ def signatures():
 
     def argument(each):
         default = "a function" if inspect.isfunction(each.default) else repr(each.default)
-        return f"{each.name}, {each.kind.name}, {'required' if each.default is each.empty else default}"
+        default = "required" if each.default is each.empty else default
+        return f"{each.name}, {each.kind.name}, {default}"
 
     return {
         name: [argument(each) for each in inspect.signature(value).parameters.values()]

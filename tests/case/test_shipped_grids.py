@@ -291,7 +291,7 @@ def test_food_dependent_mortality_on_bare_ground(mortality, stepping):
 
 
 def test_every_shipped_case_has_a_test():
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     assert [
         path.stem for path in (ROOT / "cases").glob("*.toml") if f'"{path.stem}"' not in tests
     ] == []

@@ -21,7 +21,10 @@ def test_examples(page):
             name = re.match(r"# (\S+\.toml)", code)[1]
             Path(name).write_text(code, "utf-8")
             if "time" in tomllib.loads(code):
-                assert rdforest.run(name).status != "failed"
+                result = rdforest.run(name)
+                species = result[result.species.split()].to_array()
+                assert result.status == "complete"
+                assert abs(species.isel(time=-1) - species.isel(time=0)).max() > 0
         elif language == "python":
             exec(code, {})  # noqa: S102
         elif language == "sh":

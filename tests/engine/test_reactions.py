@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
+from model.test_expressions import SMOOTH
 from numpy.testing import assert_allclose
 from support import by_scipy, final, grid, one_species, system
-from test_expressions import SMOOTH
 
 import rdforest
 from rdforest.model.evaluate import evaluate
