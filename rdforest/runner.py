@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.engine.stability import check_step
 from rdforest.errors import InputError, SimulationError, warn
@@ -42,13 +42,13 @@ class Run:
 
     def __init__(self, case: Case, threads: int | None) -> None:
         # Before the import, which may take seconds to compile.
-        check_step(case._problem)
+        check_step(problem_of(case))
         began = time.perf_counter()
         from rdforest.engine.simulation import Simulation
 
-        self.simulation = Simulation(case._problem, threads)
+        self.simulation = Simulation(problem_of(case), threads)
         self.seconds = Seconds(compile=time.perf_counter() - began)
-        self._problem = case._problem
+        self._problem = problem_of(case)
 
     @property
     def warnings(self) -> list[str]:
@@ -88,7 +88,7 @@ class Run:
 
 
 def check_output(case: Case, path: Path, overwrite: bool, resume: bool) -> None:
-    if path.suffix.lower() == ".toml" or path.resolve() == Path(case._problem.file).resolve():
+    if path.suffix.lower() == ".toml" or path.resolve() == Path(problem_of(case).file).resolve():
         raise InputError("is a case file's name", "Give the output the ending .nc.", file=str(path))
     if overwrite and resume:
         raise InputError("a run cannot both overwrite and resume", "Choose one of the two.")
@@ -137,7 +137,7 @@ def run(
     a run that the file already holds goes on from its last record.
     """
     case = load_case(case, changes)
-    warn(case._warnings)
+    warn(source_of(case).warnings)
     if output is None:
         if resume:
             raise InputError("there is no file to resume", "Give it as output.", "resume")

@@ -11,7 +11,7 @@ import xarray
 from scipy.interpolate import make_interp_spline
 
 from rdforest.arrays import Array
-from rdforest.case.case import Problem
+from rdforest.case.case import Problem, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.case.memory import require_memory, working_bytes
 from rdforest.engine.stability import check_step
@@ -39,7 +39,7 @@ def converge(
     successive levels; `order`, from the last two of those; and `error`, the estimated relative
     error of the case as it stands. An order is NaN where the differences are only rounding.
     """
-    problem = load_case(case, changes)._problem
+    problem = problem_of(load_case(case, changes))
     with blame(file=problem.file):
         if not 3 <= levels <= 8:
             raise InputError(

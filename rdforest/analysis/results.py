@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.output.metadata import FORMAT_VERSION
 from rdforest.version import __version__
 
@@ -39,7 +39,7 @@ def labelled(
 
 
 def left_out(case: Case) -> list[str]:
-    names = [event.name for event in case._problem.events]
+    names = [event.name for event in problem_of(case).events]
     return [f"The events ({', '.join(names)}) play no part here."] if names else []
 
 

@@ -1,7 +1,7 @@
 """A case, read and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -129,21 +129,29 @@ class Origin:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Source:
+    """What a case was made from, and what there was to tell the user on reading it."""
+
+    origin: Origin
+    changes: dict[str, Any]
+    notes: list[str]
+    warnings: list[str]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Case:
-    """A checked case, from `load_case`. What has a leading underscore is internal to rdforest."""
+    """A checked case, from `load_case`."""
 
+    # Whatever is public here is promised to users, so the package itself uses the functions below.
     title: str
-    _origin: Origin
-    _changes: dict[str, Any]
     _problem: Problem
+    _source: Source
     _resolved: str
-    _warnings: list[str]
-    _notes: list[str]
 
     @property
     def name(self) -> str:
-        return self._origin.name
+        return self._source.origin.name
 
     @property
     def species(self) -> list[str]:
@@ -155,3 +163,16 @@ class Case:
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {', '.join(self.species)}>"
+
+
+def problem_of(case: Case) -> Problem:
+    return case._problem
+
+
+def source_of(case: Case) -> Source:
+    return case._source
+
+
+def with_problem(case: Case, problem: Problem, text: str | None = None) -> Case:
+    """The case with another problem and, if that needs one, another `text` for `to_toml`."""
+    return replace(case, _problem=problem, _resolved=text or case._resolved)

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from rdforest.case.assemble import build_problem
-from rdforest.case.case import Case, Origin, Problem
+from rdforest.case.case import Case, Origin, Problem, Source, source_of
 from rdforest.case.checks import check_values
 from rdforest.case.grids import build_grid
 from rdforest.case.library import find_case, shipped_cases
@@ -37,8 +37,10 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
         if not changes:
             return case
         # Later changes go last, so that each can drop the key that it excludes.
-        earlier = {key: value for key, value in case._changes.items() if key not in changes}
-        return load_from(case._origin, {**earlier, **changes})
+        earlier = {
+            key: value for key, value in source_of(case).changes.items() if key not in changes
+        }
+        return load_from(source_of(case).origin, {**earlier, **changes})
     if isinstance(case, Mapping):
         document = with_known_keys(CaseFile, plain(case))
         return load_from(
@@ -80,7 +82,7 @@ def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
         check_values(problem)
     resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))
     warnings, notes = (list(dict.fromkeys(each)) for each in (warnings, notes))
-    return Case(tables.title, origin, dict(changes), problem, resolved, warnings, notes)
+    return Case(tables.title, problem, Source(origin, dict(changes), notes, warnings), resolved)
 
 
 def _check_format(document: Document) -> None:

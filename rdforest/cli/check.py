@@ -10,6 +10,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
     """Check a case without running it, and show how it was understood."""
     import tomllib
 
+    from rdforest.case.case import problem_of, source_of
     from rdforest.case.memory import size_text, working_bytes
     from rdforest.case.schedule import steps_across
     from rdforest.engine.stability import check_step
@@ -17,7 +18,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
     from rdforest.output.metadata import record_bytes
 
     loaded = load(case, settings)
-    problem = loaded._problem
+    problem = problem_of(loaded)
     check_step(problem)
     schedule, step = problem.schedule, problem.schedule.step
     steps = sum(steps_across(b - a, step) for a, b in pairwise(schedule.times)) if step else None
@@ -45,15 +46,15 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
         "records": records,
         "memory_bytes": memory,
         "output_bytes": size,
-        "notes": loaded._notes,
-        "warnings": loaded._warnings,
+        "notes": source_of(loaded).notes,
+        "warnings": source_of(loaded).warnings,
     }
     space = f"on {cells} cells" if cells else "with no grid"
     stepping = counted(steps, "step") if steps else "adaptive steps"
     lines = [
         loaded.to_toml(),
         *(f"# {line}" for line in derived),
-        *(f"# {note}" for note in loaded._notes),
+        *(f"# {note}" for note in source_of(loaded).notes),
         f"# The case is valid: {', '.join(loaded.species)} {space}, in {stepping}.",
         f"# Its fields need about {size_text(memory)} of memory.",
         f"# It writes {counted(records, 'record')}, {size_text(size)}.",

@@ -48,11 +48,12 @@ def say(text: str, *, aside: bool = False) -> None:
 
 
 def load(case: str, settings: list[str] | None) -> "Case":
+    from rdforest.case.case import source_of
     from rdforest.case.load import load_case
     from rdforest.case.overrides import parse_settings
 
     loaded = load_case(case, parse_settings(settings or []))
-    for warning in loaded._warnings:
+    for warning in source_of(loaded).warnings:
         say(f"Warning: {warning}", aside=True)
     return loaded
 

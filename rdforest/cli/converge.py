@@ -26,6 +26,7 @@ def converge(
 ) -> Report:
     """Refine a case in time and in space, and report its orders and its estimated error."""
     from rdforest.analysis.convergence import converge
+    from rdforest.case.case import problem_of
     from rdforest.case.describe import columns
 
     def progress(message: str) -> None:
@@ -54,7 +55,7 @@ def converge(
                 notes.append(
                     f"{name} has not converged in {refinement}, so its error is only a guess."
                 )
-    if loaded._problem.grid.axes and fields["space"] is None:
+    if problem_of(loaded).grid.axes and fields["space"] is None:
         notes.append("Space was not refined, since noise, masks and maps belong to one grid.")
     fields["error"] = total = float(result["error"].sum("refinement").max())
     fields["notes"] = notes

@@ -17,6 +17,7 @@ def cycle(
 ) -> Report:
     """Find the cycle that a case tends to, with its period, ranges and Floquet multipliers."""
     from rdforest.analysis.cycles.cycle import find_cycle
+    from rdforest.case.case import problem_of
     from rdforest.case.describe import columns
 
     loaded = load(case, settings)
@@ -31,7 +32,7 @@ def cycle(
         "multipliers": [[z.real, z.imag] for z in found.multipliers.tolist()],
     }
     ranges = zip(loaded.species, found.least, found.greatest, strict=True)
-    units, kind = loaded._problem.schedule.units, "stable" if found.stable else "neutral"
+    units, kind = problem_of(loaded).schedule.units, "stable" if found.stable else "neutral"
     lines = [
         loaded.title or loaded.name,
         f"A {kind} cycle of period {found.period:.9g} {units}".strip(),

@@ -24,6 +24,8 @@ def explore(
     as_json: JsonOption = False,
 ) -> Report:
     """Change a model and watch it, in the browser. Ctrl-C ends it."""
+    from rdforest.case.case import source_of
+
     import_extra("bokeh", "explore")
     import asyncio
     import threading
@@ -38,5 +40,5 @@ def explore(
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
     with suppress(KeyboardInterrupt):
-        asyncio.run(serve(case, load(case, settings)._changes, port, ready))
+        asyncio.run(serve(case, source_of(load(case, settings)).changes, port, ready))
     raise typer.Exit

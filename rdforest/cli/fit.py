@@ -51,6 +51,7 @@ def fit(
     as_json: JsonOption = False,
 ) -> Report:
     """Fit the values that the case's [fit] table frees to data. Write the case and a figure."""
+    from rdforest.case.case import problem_of
     from rdforest.output.files import check_target, free_name, write_new
     from rdforest.studies.fitting.fit import find_fit
 
@@ -61,7 +62,7 @@ def fit(
     saver = Saver(named.with_suffix(""), None if is_case else named, True, overwrite)
     path = named if is_case else named.with_suffix(".toml")
     for each in (each for each in (named, path) if each.exists()):
-        if each.resolve() in (data.resolve(), Path(loaded._problem.file).resolve()):
+        if each.resolve() in (data.resolve(), Path(problem_of(loaded).file).resolve()):
             raise InputError("is an input of the fit", "Give another name with -o.", file=str(each))
     check_target(path, overwrite)
     with warnings_said(), waiting("Preparing") as progress:

@@ -44,11 +44,12 @@ def run(
     as_json: JsonOption = False,
 ) -> Report:
     """Run a case and write its fields to a netCDF file."""
+    from rdforest.case.case import problem_of, source_of
     from rdforest.output.files import free_name
     from rdforest.runner import prepare
 
     loaded = load(case, settings)
-    schedule, known = loaded._problem.schedule, len(loaded._warnings)
+    schedule, known = problem_of(loaded).schedule, len(source_of(loaded).warnings)
     output = output or (Path(f"{loaded.name}.nc") if overwrite or resume else None)
     name = output or partial(
         free_name, Path(loaded.name), ".nc", *((".png", ".gif") if plot else ())
@@ -71,7 +72,7 @@ def run(
         say(f"Interrupted. {so_far()} {again}", aside=True)
         raise typer.Exit(130) from None
     finally:
-        for warning in (*loaded._warnings[known:], *job.warnings):
+        for warning in (*source_of(loaded).warnings[known:], *job.warnings):
             say(f"Warning: {warning}", aside=True)
     report = _report(loaded, job, path, writer.written)
     report.fields["resumed_from"] = since if before else None
@@ -88,6 +89,7 @@ def run(
 
 
 def _report(case: "Case", job: "Run", path: Path, records: int) -> Report:
+    from rdforest.case.case import problem_of, source_of
     from rdforest.case.memory import size_text
 
     simulation, seconds = job.simulation, job.seconds
@@ -103,21 +105,21 @@ def _report(case: "Case", job: "Run", path: Path, records: int) -> Report:
         "records": records,
         "threads": simulation.workers,
         "seconds": asdict(seconds),
-        "notes": case._notes,
-        "warnings": [*case._warnings, *job.warnings],
+        "notes": source_of(case).notes,
+        "warnings": [*source_of(case).warnings, *job.warnings],
     }
     lines = [
         case.title or case.name,
-        *case._notes,
+        *source_of(case).notes,
         f"Reached t = {simulation.t:.8g} in {counted(steps, 'step')}: "
         f"{seconds.stepping:.2f} s stepping, {seconds.compile:.2f} s compiling or loading, "
         f"{seconds.output:.2f} s writing.",
     ]
-    for name, field in zip(case._problem.written, simulation.fields(), strict=True):
-        inside = case._problem.grid.habitat(field)
+    for name, field in zip(problem_of(case).written, simulation.fields(), strict=True):
+        inside = problem_of(case).grid.habitat(field)
         ends = dict.fromkeys(f"{end:.6g}" for end in (inside.min(), inside.max()))
         lines.append(f"  {name}: {' to '.join(ends)}")
-    for event in case._problem.events:
+    for event in problem_of(case).events:
         times = [f"{t:.8g}" for t, name in simulation.events.log if name == event.name]
         shown = ", ".join(times if len(times) < 7 else [*times[:3], "…", times[-1]])
         note = f" {event.note}" if event.note else ""

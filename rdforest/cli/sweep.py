@@ -66,6 +66,7 @@ def sweep(
     as_json: JsonOption = False,
 ) -> Report:
     """Run a case for many values or random seeds, and write summaries to one netCDF file."""
+    from rdforest.case.case import problem_of, source_of
     from rdforest.case.describe import columns
     from rdforest.case.overrides import parse_settings
     from rdforest.output.files import free_name
@@ -78,7 +79,7 @@ def sweep(
     loaded = load(case, settings)
     design = make_design(loaded, list(map(parse_varied, vary or [])), samples, method, replicates)
     summaries = choose_summaries(
-        loaded._problem, as_names(keep or []), as_names(species or []),
+        problem_of(loaded), as_names(keep or []), as_names(species or []),
         parse_settings(levels or [], "--level"),
         parse_settings(extinct_below or [], "--extinct-below"),
     )  # fmt: skip
@@ -109,7 +110,7 @@ def sweep(
         ]
     fields = {"output": str(path), "members": file.members, "failed": file.failed}
     fields |= {"resumed_from": before or None, "summaries": list(summaries.outputs)}
-    lines = [loaded.title or loaded.name, *loaded._notes, *columns(rows)]
+    lines = [loaded.title or loaded.name, *source_of(loaded).notes, *columns(rows)]
     lines += [f"Resumed after {counted(before, 'member')}."] * bool(before)
     lines.append(f"Wrote {path}: {counted(file.members, 'member')}, {file.failed:,} failed.")
     return saver.finish(Report(fields, lines), notes, lambda: open_result(path))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.memory import require_memory, working_bytes
 from rdforest.errors import blame
 from rdforest.output.metadata import (
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 class MemoryWriter:
     def __init__(self, case: Case) -> None:
-        self._problem = problem = case._problem
+        self._problem = problem = problem_of(case)
         records = len(problem.schedule.times)
         size = records * record_bytes(case) + working_bytes(problem)
         with blame(file=problem.file):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case, Problem
+from rdforest.case.case import Case, Problem, problem_of, source_of
 from rdforest.grid.grid import MASK
 from rdforest.reading.dates import DAYS
 from rdforest.version import __version__
@@ -105,7 +105,8 @@ def fixed_variables(problem: Problem) -> dict[str, tuple[Variable, np.ndarray]]:
 
 
 def global_attributes(case: Case) -> Attributes:
-    problem, grid = case._problem, case._problem.grid
+    problem, notes = problem_of(case), source_of(case).notes
+    grid = problem.grid
     attributes: Attributes = {
         "Conventions": "CF-1.8",
         "title": case.title or case.name,
@@ -117,8 +118,8 @@ def global_attributes(case: Case) -> Attributes:
         "species": " ".join(problem.storage.species),
         "inputs": json.dumps(fingerprints(problem, problem.schedule.end)),
     }
-    if case._notes:
-        attributes["comment"] = " ".join(case._notes)
+    if notes:
+        attributes["comment"] = " ".join(notes)
     if problem.schedule.calendar:
         attributes["start_date"] = problem.schedule.calendar.text(0)
     if grid.georeference and grid.georeference.stretch != 1:
@@ -150,8 +151,8 @@ def events_text(events: Log) -> str:
 
 
 def record_bytes(case: Case) -> int:
-    sizes = {axis.name: axis.cells for axis in case._problem.grid.axes}
+    sizes = {axis.name: axis.cells for axis in problem_of(case).grid.axes}
     return sum(
         int(each.dtype[1]) * math.prod(sizes[name] for name in each.dimensions[1:])
-        for each in variables(case._problem).values()
+        for each in variables(problem_of(case)).values()
     )

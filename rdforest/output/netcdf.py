@@ -17,7 +17,7 @@ import netCDF4
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.memory import size_text
 from rdforest.errors import InputError, SimulationError
 from rdforest.output.checkpoint import CHECKPOINT, Earlier, Sidecar, checkpoint_with
@@ -51,8 +51,8 @@ class NetcdfWriter:
         memory: list[float],
         earlier: Earlier | None = None,
     ) -> None:
-        self._case, self.path, self._problem = case, path, case._problem
-        self._table, self._bytes = variables(case._problem), record_bytes(case)
+        self._case, self.path, self._problem = case, path, problem_of(case)
+        self._table, self._bytes = variables(problem_of(case)), record_bytes(case)
         self._classic, self._sidecar = (
             not self._problem.storage.compress,
             Sidecar(self._problem, path),
@@ -239,14 +239,14 @@ class NetcdfWriter:
 
 
 def _check_space(case: Case, path: Path, written: int) -> None:
-    records = len(case._problem.schedule.times) - written
+    records = len(problem_of(case).schedule.times) - written
     size, free = records * record_bytes(case), shutil.disk_usage(path.parent).free
     replaced = path.stat().st_size if path.exists() and not written else 0
-    if size > free + replaced and not case._problem.storage.compress:
+    if size > free + replaced and not problem_of(case).storage.compress:
         raise InputError(
             f"{records:,} records would take {size_text(size)}, "
             f"and the disk has {size_text(free)} free",
             "Write less often, or to another disk.",
             "output",
-            case._problem.file,
+            problem_of(case).file,
         )

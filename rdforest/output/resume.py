@@ -11,7 +11,7 @@ import netCDF4
 import numpy as np
 import tomli_w
 
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, source_of, with_problem
 from rdforest.case.prepare import without_dates
 from rdforest.case.schema import SOURCE_KEYS, TimeTable
 from rdforest.case.validation import validate
@@ -44,14 +44,14 @@ def read_earlier(case: Case, path: Path) -> tuple[Case, Earlier]:
             ) from None
         if attributes["rdforest_version"] != __version__:
             made = attributes["rdforest_version"]
-            case._warnings.append(
+            source_of(case).warnings.append(
                 f"{path} was begun by rdforest {made}, so the last digits may differ."
             )
         return _with_times(case, earlier.times), earlier
 
 
 def _earlier(case: Case, path: Path, file: Any, attributes: dict[str, Any]) -> Earlier:
-    problem, sidecar = case._problem, Sidecar(case._problem, path)
+    problem, sidecar = problem_of(case), Sidecar(problem_of(case), path)
     times = file["t" if problem.schedule.calendar else "time"][:].tolist()
     log = [(each["time"], each["name"]) for each in json.loads(attributes.get("events", "[]"))]
     fields = []
@@ -80,9 +80,9 @@ def check_same(case: Case, attributes: dict[str, Any], free: tuple[str, ...]) ->
     ]
     if not changes:
         end = validate(TimeTable, without_dates(document)[0]["time"]).end
-        digests, now = json.loads(attributes["inputs"]), fingerprints(case._problem, end)
+        digests, now = json.loads(attributes["inputs"]), fingerprints(problem_of(case), end)
         # A shorter run has not read the rest of its series.
-        keys = [key for key in digests if key != "a series" or end <= case._problem.schedule.end]
+        keys = [key for key in digests if key != "a series" or end <= problem_of(case).schedule.end]
         changes = [
             f"the data for {key} have changed" for key in keys if digests[key] != now.get(key)
         ]
@@ -106,7 +106,7 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def _with_times(case: Case, written: list[float]) -> Case:
-    schedule = case._problem.schedule
+    schedule = problem_of(case).schedule
     if written and written[-1] > schedule.end:
         remedy = f"Give a time.end of {written[-1]:g} or later."
         raise InputError(f"already goes beyond the case's end, {schedule.end:g}", remedy)
@@ -116,15 +116,13 @@ def _with_times(case: Case, written: list[float]) -> Case:
     if times == schedule.times:
         return case
     if extra := sorted(set(written) - set(schedule.times)):
-        case._notes.append(
+        source_of(case).notes.append(
             f"The earlier record at t = {extra[-1]:.8g} is kept, so the steps differ a little "
             "from those of a run without it."
         )
     document = tomllib.loads(case.to_toml())
     output = {key: value for key, value in document.get("output", {}).items() if key != "every"}
     resolved = tomli_w.dumps(document | {"output": output | {"times": list(times[1:-1])}})
-    return replace(
-        case,
-        _problem=replace(case._problem, schedule=replace(schedule, times=times)),
-        _resolved=resolved,
+    return with_problem(
+        case, replace(problem_of(case), schedule=replace(schedule, times=times)), resolved
     )

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from rdforest.analysis.bifurcation.regimes import Regime
 from rdforest.arrays import Array
-from rdforest.plots.common import BLUE, GREEN, ORANGE, PINK, RED, problem_of, species_labels
+from rdforest.plots.common import BLUE, GREEN, ORANGE, PINK, RED, recorded_problem, species_labels
 from rdforest.plots.view import COLOURS, literal
 
 _MARKERS = {
@@ -47,7 +47,7 @@ def _log_if_wide(axes: Any, values: Array, along: str = "y") -> None:
 
 
 def cycle_figure(result: xarray.Dataset) -> Figure:
-    labels, orbit = list(species_labels(problem_of(result)).values()), result["orbit"].values
+    labels, orbit = list(species_labels(recorded_problem(result)).values()), result["orbit"].values
     figure = Figure((10.5, max(4.2, 1.2 + 1.7 * len(labels))), layout="constrained")
     halves = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
     column: Any = halves[0].subgridspec(len(labels), 1).subplots(sharex=True)
@@ -72,7 +72,10 @@ def bifurcation_figure(result: xarray.Dataset) -> Figure:
 
 
 def _diagram(result: xarray.Dataset) -> Figure:
-    labels, cycles = species_labels(problem_of(result)), (result["branch_kind"] == "cycle").values
+    labels, cycles = (
+        species_labels(recorded_problem(result)),
+        (result["branch_kind"] == "cycle").values,
+    )
     rows = len(labels) + int(cycles.any())
     figure = Figure((9, 2.2 + 2 * rows), layout="constrained")
     column = figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0]

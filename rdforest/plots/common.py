@@ -7,15 +7,15 @@ import xarray
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from rdforest.case.case import Problem
+from rdforest.case.case import Problem, problem_of
 from rdforest.case.load import load_case
 from rdforest.plots.view import COLOURS, literal
 
 GREEN, BLUE, RED, PINK, ORANGE, SKY = COLOURS
 
 
-def problem_of(result: xarray.Dataset) -> Problem:
-    return load_case(tomllib.loads(result.attrs["case"]))._problem
+def recorded_problem(result: xarray.Dataset) -> Problem:
+    return problem_of(load_case(tomllib.loads(result.attrs["case"])))
 
 
 def species_labels(problem: Problem) -> dict[str, str]:

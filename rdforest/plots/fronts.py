@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rdforest.analysis.compass import POINTS
-from rdforest.plots.common import BLUE, GREEN, ORANGE, RED, problem_of, species_labels
+from rdforest.plots.common import BLUE, GREEN, ORANGE, RED, recorded_problem, species_labels
 from rdforest.plots.view import COLOURS, literal
 
 _KINDS = {"pulled": GREEN, "pushed": ORANGE, "bistable": BLUE}
@@ -18,7 +18,7 @@ def wave_figure(result: xarray.Dataset) -> Figure:
     if "varied" in result.attrs:
         return _speeds_figure(result)
     labels, x, profile = (
-        species_labels(problem_of(result)),
+        species_labels(recorded_problem(result)),
         result["x"].values,
         result["profile"].values,
     )

@@ -12,7 +12,7 @@ from rdforest.analysis.uniform.flow import follow
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.orbits import long_times, separatrices
 from rdforest.arrays import Array
-from rdforest.plots.common import BLUE, GREEN, PINK, RED, problem_of, species_labels
+from rdforest.plots.common import BLUE, GREEN, PINK, RED, recorded_problem, species_labels
 from rdforest.plots.view import literal
 
 _FACES = {"stable": "black", "unstable": "white", "marginal": "0.65"}
@@ -65,7 +65,7 @@ class _Window:
 
 
 def equilibria_figure(result: xarray.Dataset) -> Figure:
-    problem = problem_of(result)
+    problem = recorded_problem(result)
     kinetics, states = Kinetics(problem, json.loads(result.attrs["held"])), result["state"].values.T
     figure, count = Figure((8.5, 7 if len(states) > 1 else 4.5), layout="constrained"), len(states)
     if count > 3:

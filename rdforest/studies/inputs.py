@@ -10,7 +10,7 @@ import numpy as np
 
 from rdforest.analysis.ranges import make_range, parse_range
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.overrides import key_path
 from rdforest.case.prepare import without_dates
 from rdforest.errors import InputError, suggest
@@ -101,7 +101,7 @@ def check_names(case: Case, names: Iterable[str]) -> list[str]:
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"'{name}' is given twice", "Give it once.")
-        problem, (table, *rest) = case._problem, key_path(name)
+        problem, (table, *rest) = problem_of(case), key_path(name)
         known = problem.model.parameters.get(rest[0]) if table == "parameters" else None
         if table == "parameters" and rest[0] in case.species:
             raise InputError(f"'{name}' is a species", f"For its start, write initial.{name}.")
@@ -116,7 +116,7 @@ def check_names(case: Case, names: Iterable[str]) -> list[str]:
 
 def present_value(case: Case, name: str) -> float:
     """The number that the case gives the key."""
-    problem, path = case._problem, key_path(name)
+    problem, path = problem_of(case), key_path(name)
     value: Any = None
     if path[0] == "parameters" and len(path) == 2:
         if path[1] not in problem.model.parameters:
@@ -145,7 +145,7 @@ def present_value(case: Case, name: str) -> float:
 
 def allowed_range(case: Case, name: str) -> tuple[float, float]:
     """As far as the model says."""
-    model, (table, *rest) = case._problem.model, key_path(name)
+    model, (table, *rest) = problem_of(case).model, key_path(name)
     if table == "parameters" and rest[0] in model.parameters:
         low, high = model.parameters[rest[0]].minimum, model.parameters[rest[0]].maximum
         return -math.inf if low is None else low, math.inf if high is None else high
@@ -156,6 +156,6 @@ def allowed_range(case: Case, name: str) -> tuple[float, float]:
 
 def relative_step(case: Case) -> float:
     """For differences. Adaptive steps on a grid add noise of about the size of their tolerance."""
-    problem = case._problem
+    problem = problem_of(case)
     tolerance = problem.schedule.tolerance or 1e-9
     return min(max(tolerance**0.5, 1e-4), 0.02)

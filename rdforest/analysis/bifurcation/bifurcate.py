@@ -12,7 +12,7 @@ from rdforest.analysis.bifurcation.portrait import Portrait, find_portrait
 from rdforest.analysis.bifurcation.regions import pixel_centres
 from rdforest.analysis.ranges import Range, make_range
 from rdforest.analysis.results import labelled, left_out, padded, provenance
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import blame
 
@@ -25,7 +25,7 @@ _SAMPLES = 21
 def find_bifurcations(
     case: Case, ranges: Sequence[Range], progress: Callable[[float], None]
 ) -> Diagram | Portrait:
-    with blame(file=case._problem.file), threadpool_limits(1):
+    with blame(file=problem_of(case).file), threadpool_limits(1):
         family = family_of(case, ranges)
         if len(ranges) == 2:
             found: Diagram | Portrait = find_portrait(family, progress)

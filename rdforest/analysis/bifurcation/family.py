@@ -10,7 +10,7 @@ import numpy as np
 from rdforest.analysis.ranges import Range
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import load_case
 from rdforest.errors import InputError, suggest
 from rdforest.model.evaluate import evaluate
@@ -117,7 +117,7 @@ def family_of(case: Case, ranges: Sequence[Range]) -> Family:
         raise InputError(f"the parameters to vary are: {', '.join(names) or 'none'}", remedy)
     for span in ranges:
         case = _with_own_value(case, span)
-    kinetics = Kinetics(case._problem, parameters=dict.fromkeys(names))
+    kinetics = Kinetics(problem_of(case), parameters=dict.fromkeys(names))
     for name in set(names) - names_in(*kinetics.rates.trees):
         remedy = "Vary one that has. For the effect of movement, use `rdforest dispersion`."
         raise InputError("has no effect on the reactions", remedy, f"parameters.{name}")
@@ -127,7 +127,7 @@ def family_of(case: Case, ranges: Sequence[Range]) -> Family:
 
 def _with_own_value(case: Case, span: Range) -> Case:
     """The case with a plain number for the parameter, so that it shares its tree with no other."""
-    known = case._problem.model.parameters
+    known = problem_of(case).model.parameters
     settable = [name for name, each in known.items() if each.formula.key.startswith("parameters.")]
     key = f"parameters.{span.name}"
     if span.name not in settable:

@@ -14,7 +14,7 @@ from rdforest.analysis.results import labelled, left_out, provenance
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.states import find_states
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, RdforestError, SimulationError, blame
 
@@ -52,7 +52,7 @@ class Cycle:
 
 
 def find_cycle(case: Case) -> Cycle:
-    problem, notes = case._problem, left_out(case)
+    problem, notes = problem_of(case), left_out(case)
     start = problem.initial_means
     if problem.grid.axes:
         notes.append("The grid plays no part: this is one stand, from the mean initial densities.")

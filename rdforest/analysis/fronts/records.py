@@ -8,6 +8,7 @@ import numpy as np
 import xarray
 
 from rdforest.arrays import Array
+from rdforest.case.case import problem_of
 from rdforest.case.load import load_case
 from rdforest.errors import InputError, RdforestError, suggest
 
@@ -81,7 +82,7 @@ def _invader(
     species = [name for name in fields if name in result.attrs.get("species", name).split()]
     if len(species) != 1:
         try:
-            model = load_case(case)._problem.model
+            model = problem_of(load_case(case)).model
             species = [each.name for each in model.species if each.mobile and each.name in fields][
                 -1:
             ]

@@ -18,7 +18,7 @@ from rdforest.analysis.uniform.flow import rates_near
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.states import find_states
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, blame
 
@@ -69,7 +69,7 @@ class Sizes:
 
 
 def find_sizes(case: Case, direction: Direction) -> Sizes:
-    problem = case._problem
+    problem = problem_of(case)
     # On a busy machine, threads make small dense solves tens of times slower.
     with blame(file=problem.file), threadpool_limits(1):
         kinetics, bearing = Kinetics(problem), read_bearing(direction, problem.grid)

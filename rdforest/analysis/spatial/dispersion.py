@@ -14,7 +14,7 @@ from rdforest.analysis.spatial.flux import Flux, Linearised
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.states import States, find_states
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, blame
 
@@ -71,7 +71,7 @@ def _checked(wavenumbers: "ArrayLike") -> Array:
 
 
 def find_dispersion(case: Case, direction: Direction) -> Dispersion:
-    problem = case._problem
+    problem = problem_of(case)
     with blame(file=problem.file):
         kinetics, bearing = Kinetics(problem), read_bearing(direction, problem.grid)
         flux = Flux(kinetics, bearing)

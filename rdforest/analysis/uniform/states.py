@@ -17,7 +17,7 @@ from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.roots import EPS, Root, assess, jacobian_spread, polish
 from rdforest.analysis.uniform.search import MOST_STATES, Search
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, suggest
 
@@ -168,7 +168,7 @@ def holding(case: Case, held: Mapping[str, float]) -> Kinetics:
             )
     if len(held) == len(case.species):
         raise InputError("holds every species", "Leave at least one free.", "hold")
-    return Kinetics(case._problem, {name: float(value) for name, value in held.items()})
+    return Kinetics(problem_of(case), {name: float(value) for name, value in held.items()})
 
 
 def equilibria(

@@ -14,7 +14,7 @@ from rdforest.analysis.waves.ends import Ends, find_ends
 from rdforest.analysis.waves.solve import Retreat, Solution, Solver
 from rdforest.analysis.waves.tail import Tail, anomalous_speed, leading_tail
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.errors import InputError, blame
 
 if TYPE_CHECKING:
@@ -73,8 +73,8 @@ class _Invasion:
 
 
 def find_wave(case: Case, direction: Direction, whole_wake: bool = True) -> Wave:
-    with blame(file=case._problem.file):
-        ends = find_ends(case._problem, direction)
+    with blame(file=problem_of(case).file):
+        ends = find_ends(problem_of(case), direction)
         onward, back = (_invasion(ends, way) for way in (1, -1))
         invasion = onward if ends.release or onward.claim >= back.claim else back
         try:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rdforest.case.case import Case, Origin
+from rdforest.case.case import Case, Origin, problem_of, source_of
 from rdforest.case.library import builtin_models
 from rdforest.case.load import changed_document, load_case, load_from
 from rdforest.case.overrides import apply_changes
@@ -73,7 +73,7 @@ class Draft:
 
     def in_space(self, axes: int, case: Case) -> "Draft":
         """An axis that goes becomes a parameter, so that formulas still hold."""
-        old, draft = case._problem.grid.axes, self.without("output")
+        old, draft = problem_of(case).grid.axes, self.without("output")
         for axis in old[axes:]:
             draft = draft.setting(f"parameters.{axis.name}", _place_of_interest(case, axis))
             for key in (f"boundary.{s}.{side}" for s in case.species for side in SIDES[axis.name]):
@@ -103,7 +103,7 @@ class Draft:
         return draft
 
     def framed(self) -> "Draft":
-        problem = self.load()._problem
+        problem = problem_of(self.load())
         schedule = problem.schedule
         if not problem.grid.axes or (
             len(schedule.times) > _FRAMES and "every" in self.document.get("output", {})
@@ -117,7 +117,7 @@ class Draft:
 
 def _place_of_interest(case: Case, axis: Axis) -> float:
     """Where the last species starts highest, or else the middle."""
-    start = np.atleast_2d(case._problem.initial_values()[case.species[-1]])
+    start = np.atleast_2d(problem_of(case).initial_values()[case.species[-1]])
     highest = np.nan_to_num(axis.first(start)).max(axis=1)
     if not np.ptp(highest):
         return (axis.start + axis.end) / 2
@@ -127,7 +127,7 @@ def _place_of_interest(case: Case, axis: Axis) -> float:
 def from_file(source: str, changes: Mapping[str, Any]) -> Draft:
     """For what the person who started the server named, and for shipped cases."""
     with reading_from({}) as read:
-        origin = load_case(source, changes)._origin
+        origin = source_of(load_case(source, changes)).origin
     document = changed_document(origin, changes)
     return Draft(replace(origin, document=document), _with_models(read)).framed()
 

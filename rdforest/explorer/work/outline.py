@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rdforest.case.case import Case, Problem
+from rdforest.case.case import Case, Problem, problem_of, source_of
 from rdforest.case.library import builtin_models
 from rdforest.case.prepare import without_dates
 from rdforest.case.recipe import Recipe, gather, read_model
@@ -51,7 +51,7 @@ class Outline:
 
 
 def outline(draft: Draft, case: Case) -> Outline:
-    problem, origin = case._problem, case._origin
+    problem, origin = problem_of(case), source_of(case).origin
     tables = validate(CaseFile, without_dates(origin.document)[0])
     with reading_only(draft.readable):
         recipe = gather(tables, origin.folder, origin.file)
@@ -73,7 +73,7 @@ def outline(draft: Draft, case: Case) -> Outline:
         problem.grid.axes,
         {"time": schedule.units} | dict.fromkeys(problem.grid.names, problem.grid.units),
         (schedule.start, schedule.end), len(schedule.times),
-        [each for each in case._warnings if "has no effect" not in each],
+        [each for each in source_of(case).warnings if "has no effect" not in each],
     )  # fmt: skip
 
 
@@ -87,17 +87,17 @@ def _editable(value: Any) -> Any:
 
 def _options(tables: CaseFile, recipe: Recipe, case: Case) -> Iterator[Control]:
     if choice := tables.model:
-        path = case._origin.folder / choice.file if choice.file else None
+        path = source_of(case).origin.folder / choice.file if choice.file else None
         model = read_model(path or builtin_models()[(choice.name or "").lower()])
         for name, choices in model.options.items():
             yield Control("Model", f"model.{name}", name, recipe.options[name], tuple(choices))
     if not (tables.grid and tables.grid.like):
-        yield Control("Model", SPACE, SPACE, SPACES[len(case._problem.grid.axes)], SPACES)
+        yield Control("Model", SPACE, SPACE, SPACES[len(problem_of(case).grid.axes)], SPACES)
 
 
 def _parameters(draft: Draft, recipe: Recipe, case: Case) -> Iterator[Control]:
     """Those that the case itself sets come first."""
-    problem, own = case._problem, list(draft.document.get("parameters", {}))
+    problem, own = problem_of(case), list(draft.document.get("parameters", {}))
     used, active = tomllib.loads(case.to_toml()).get("parameters", {}), problem.active_nodes()
     for name in dict.fromkeys([*own, *recipe.parts.parameters]):
         if name not in used or name not in recipe.parts.parameters:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.errors import SimulationError
 from rdforest.output.metadata import Log
 from rdforest.runner import Run
@@ -34,7 +34,7 @@ class Playback:
     def __init__(self, case: Case, earlier: "Playback | None" = None) -> None:
         self.case, self.index = case, -1
         self.error: SimulationError | None = None
-        self.run = Run(case, None if case._problem.grid.size > _CELLS_FOR_THREADS else 1)
+        self.run = Run(case, None if problem_of(case).grid.size > _CELLS_FOR_THREADS else 1)
         simulation = self.run.simulation
         self._records: Iterator[tuple[float, list[Array]]] = simulation.records(lambda t: None)
         self.now = self._moment()
@@ -49,11 +49,11 @@ class Playback:
 
     @property
     def finished(self) -> bool:
-        last = self.index + 1 == len(self.case._problem.schedule.times)
+        last = self.index + 1 == len(problem_of(self.case).schedule.times)
         return bool(last or self.error or self.run.simulation.events.stop)
 
     def continues_into(self, case: Case) -> bool:
-        old, new = (each._problem.schedule.times[: self.index + 1] for each in (self.case, case))
+        old, new = (problem_of(each).schedule.times[: self.index + 1] for each in (self.case, case))
         return old == new and not self.run.simulation.events.stop
 
     def advance(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, with_problem
 from rdforest.errors import InputError
 from rdforest.explorer.work.playback import Playback
 from rdforest.output.memory import MemoryWriter
@@ -19,8 +19,8 @@ def save(case: Case, playback: Playback, path: Path, ranges: Mapping[str, Any], 
     if path.suffix == ".toml":
         path.write_text(case.to_toml(), "utf-8")
         return
-    schedule, now = case._problem.schedule, playback.now
-    if path.suffix == ".png" and (len(case._problem.grid.axes) == 2 or not playback.index):
+    schedule, now = problem_of(case).schedule, playback.now
+    if path.suffix == ".png" and (len(problem_of(case).grid.axes) == 2 or not playback.index):
         writer = MemoryWriter(_with_times(case, (now.t,)))
         writer.write(now.t, now.fields, [], [])
         plot(writer.dataset(), ranges=ranges, log=log).savefig(path, dpi=150)
@@ -36,12 +36,10 @@ def save(case: Case, playback: Playback, path: Path, ranges: Mapping[str, Any], 
 
 
 def _with_times(case: Case, times: tuple[float, ...]) -> Case:
-    problem = case._problem
+    problem = problem_of(case)
     events = tuple(
         replace(each, times=tuple(t for t in each.times if t <= times[-1]))
         for each in problem.events
     )
     schedule, forcing = replace(problem.schedule, times=times), problem.forcing.until(times[-1])
-    return replace(
-        case, _problem=replace(problem, schedule=schedule, events=events, forcing=forcing)
-    )
+    return with_problem(case, replace(problem, schedule=schedule, events=events, forcing=forcing))

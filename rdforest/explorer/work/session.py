@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rdforest.case.case import problem_of
 from rdforest.errors import InputError, RdforestError
 from rdforest.explorer.work.draft import Draft, from_file, from_upload
 from rdforest.explorer.work.outline import Outline, edited, outline
@@ -126,7 +127,7 @@ class Session:
             self._playback, self._stale = Playback(self._case, self._playback), False
         elif advance:
             self._playback.advance()
-        playback, grid = self._playback, self._case._problem.grid
+        playback, grid = self._playback, problem_of(self._case).grid
         species = len(self._case.species)
         if grid.axes:
             times, most = np.array([playback.now.t]), _MOST_SHOWN[len(grid.axes)]

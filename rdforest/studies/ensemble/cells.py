@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rdforest.arrays import Array, Integers
-from rdforest.case.case import Case, Problem
+from rdforest.case.case import Case, Problem, problem_of, with_problem
 from rdforest.case.overrides import key_path
 from rdforest.engine.kernels.layout import BLOCK
 from rdforest.grid.grid import Grid
@@ -19,9 +19,9 @@ class Cells:
 
     def __init__(self, case: Case, names: Sequence[str]) -> None:
         self._case, self._layers = case, [f"#{name}" for name in names]
-        nodes = [_node(case._problem, name) for name in names]
+        nodes = [_node(problem_of(case), name) for name in names]
         self._symbols = {n: symbol(s) for n, s in zip(nodes, self._layers, strict=True) if n}
-        problem = case._problem
+        problem = problem_of(case)
         # Cells share their stops, so nothing that differs between members may set a time.
         self.possible = (
             all(nodes)
@@ -34,7 +34,7 @@ class Cells:
     def case(self, rows: Array) -> Case:
         layers = {name: rows[None, :, k].copy() for k, name in enumerate(self._layers)}
         grid = Grid(layers=layers, members=len(rows))
-        return replace(self._case, _problem=replace(self._problem, grid=grid))
+        return with_problem(self._case, replace(self._problem, grid=grid))
 
     def _formula(self, formula: Formula) -> Formula:
         (tree,) = rewrite([formula.tree], self._symbols)

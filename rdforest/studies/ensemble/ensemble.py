@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from rdforest.arrays import Array
+from rdforest.case.case import problem_of
 from rdforest.case.memory import free_memory, working_bytes
 from rdforest.engine.kernels.layout import BLOCK
 from rdforest.engine.threads import count_workers
@@ -30,7 +31,7 @@ class Ensemble:
     def __init__(self, job: Job, scheduler: Any = None, threads: int | None = None) -> None:
         self._job, self._here = job, Worker(job, threads)
         self._cores, self._spent = count_workers(threads, 10**12), 0.0
-        problem = self._here.example._problem
+        problem = problem_of(self._here.example)
         self.as_cells = self._here.cells.possible
         records = 8 * len(problem.schedule.times) * len(problem.written)
         cells = min(_BYTES_OF_A_BATCH // records, _MOST_CELLS)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case, Origin
+from rdforest.case.case import Case, Source, problem_of, source_of
 from rdforest.case.library import builtin_models
 from rdforest.case.load import load_from
 from rdforest.errors import InputError
@@ -23,7 +23,7 @@ class Records:
     """Each time of a run, with each field as (members, rows, columns)."""
 
     def __init__(self, case: Case, run: Run) -> None:
-        self._simulation, self._grid = run.simulation, case._problem.grid
+        self._simulation, self._grid = run.simulation, problem_of(case).grid
 
     def __iter__(self) -> Iterator[tuple[float, list[Array]]]:
         return ((t, self._shaped(each)) for t, each in self._simulation.records(lambda t: None))
@@ -61,15 +61,14 @@ class Outcome:
 class Job:
     """A member is a row of values for the `names`. `example` is one that loads."""
 
-    origin: Origin
-    changes: Mapping[str, Any]
+    source: Source
     names: tuple[str, ...]
     example: tuple[float, ...]
     measure: Measure
     files: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
 
     def member(self, values: Sequence[float]) -> Case:
-        return load_member(self.origin, self.changes, self.names, values)
+        return load_member(self.source, self.names, values)
 
     def with_files(self) -> "Job":
         """With the contents of all that the case reads, for workers that have no such files."""
@@ -91,14 +90,13 @@ class Job:
         return replace(self, files=files)
 
 
-def load_member(
-    origin: Origin, changes: Mapping[str, Any], names: Sequence[str], values: Sequence[float]
-) -> Case:
+def load_member(source: Source, names: Sequence[str], values: Sequence[float]) -> Case:
     own = {
         name: int(value) if name == SEED and value % 1 == 0 else float(value)
         for name, value in zip(names, values, strict=True)
     }
-    return load_from(origin, {key: v for key, v in changes.items() if key not in own} | own)
+    kept = {key: value for key, value in source.changes.items() if key not in own}
+    return load_from(source.origin, kept | own)
 
 
 def first_that_loads(case: Case, names: Sequence[str], rows: Array) -> tuple[Case, list[float]]:
@@ -106,7 +104,7 @@ def first_that_loads(case: Case, names: Sequence[str], rows: Array) -> tuple[Cas
     errors = []
     for row in rows.tolist():
         try:
-            return load_member(case._origin, case._changes, names, row), row
+            return load_member(source_of(case), names, row), row
         except InputError as error:
             errors.append(error)
     raise errors[0]

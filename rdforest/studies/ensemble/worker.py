@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from rdforest.arrays import Array, Integers
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.checks import check_values
 from rdforest.errors import RdforestError
 from rdforest.reading.copies import reading_from
@@ -77,7 +77,7 @@ class Worker:
         return True
 
     def _check(self, rows: Array, notes: list[str]) -> dict[str, Array]:
-        check_values(self.cells.case(rows)._problem)
+        check_values(problem_of(self.cells.case(rows)))
         return {}
 
     def _as_cells(self, rows: Array, notes: list[str]) -> dict[str, Array]:

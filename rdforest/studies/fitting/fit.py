@@ -11,7 +11,7 @@ import numpy as np
 
 from rdforest.analysis.results import labelled, padded, provenance
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, blame, warn
 from rdforest.runner import Run
@@ -49,7 +49,7 @@ def fit(
     if not isinstance(data, str | PathLike):
         raise InputError("is not a path", "Save the observations as CSV or netCDF first.", "data")
     found = find_fit(case, Path(data).expanduser(), profiles, scheduler, threads)
-    warn([*case._warnings, *json.loads(found.attrs["notes"])])
+    warn([*source_of(case).warnings, *json.loads(found.attrs["notes"])])
     return found
 
 
@@ -57,13 +57,12 @@ def find_fit(
     case: Case, path: Path, profiles: bool, scheduler: Any, threads: int | None,
     progress: Callable[[str], None] = lambda phrase: None,
 ) -> "xarray.Dataset":  # fmt: skip
-    with blame(file=case._problem.file):
+    with blame(file=problem_of(case).file):
         setup = set_up(case, path)
         pairs = zip(setup.names, setup.guess.tolist(), strict=True)
         modelled = {name: value for name, value in pairs if not name.startswith(SCALE)}
-        observer = Observer(setup.data, list(setup.columns), case._problem)
-        changes = setup.observed._changes
-        job = Job(case._origin, changes, tuple(modelled), tuple(modelled.values()), observer)
+        observer = Observer(setup.data, list(setup.columns), problem_of(case))
+        job = Job(source_of(setup.observed), tuple(modelled), tuple(modelled.values()), observer)
         with Ensemble(job, scheduler, threads) as ensemble:
             stage = "Searching"
             misfit = Misfit(setup, ensemble, lambda: progress(f"{stage}: {misfit.runs:,} runs"))
@@ -138,7 +137,7 @@ def _dataset(
         "observed_column": ("observation", data.columns.astype(np.int32)),
         "observed_time": ("observation", data.times),
     }
-    problem = setup.case._problem
+    problem = problem_of(setup.case)
     for axis, along in zip(problem.grid.names, data.places.T, strict=True):
         variables[f"observed_{axis}"] = ("observation", along, {"units": problem.grid.units})
     coordinates: dict[str, Any] = {"parameter": setup.names, "other": setup.names}
@@ -162,10 +161,10 @@ def _ends_on_failure(curve: Profile) -> bool:
 
 
 def _courses(setup: Setup, values: Array) -> tuple[list[float], Array]:
-    schedule = setup.observed._problem.schedule
+    schedule = problem_of(setup.observed).schedule
     times = np.linspace(schedule.start, schedule.end, 600)[1:-1].tolist()
     case = load_case(setup.observed, setup.changes(values) | {"output.times": times})
-    places = [case._problem.written.index(name) for name in setup.columns]
+    places = [problem_of(case).written.index(name) for name in setup.columns]
     records = Run(case, 1).simulation.records(lambda t: None)
     table = np.array([[t, *(fields[k].item() for k in places)] for t, fields in records]).T
     return table[0].tolist(), table[1:]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdforest.arrays import Array, Integers
-from rdforest.case.case import Case, Problem
+from rdforest.case.case import Case, Problem, problem_of
 from rdforest.errors import SimulationError
 from rdforest.grid.grid import Grid
 from rdforest.studies.ensemble.job import Records
@@ -49,7 +49,7 @@ class Observer:
             self._groups[data.times[group[0]]].append((data.columns[group[0]], group))
 
     def take(self, case: Case, records: Records, notes: list[str]) -> dict[str, Array]:
-        problem, grid, t = case._problem, case._problem.grid, -np.inf
+        problem, grid, t = problem_of(case), problem_of(case).grid, -np.inf
         cells, weights = neighbours(self._places, grid)
         predicted = np.full((grid.members, len(self._places)), np.nan)
         for t, fields in records:

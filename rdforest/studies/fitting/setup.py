@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.case.load import load_case
 from rdforest.case.prepare import without_dates
 from rdforest.case.schema import CaseFile, FitTable
@@ -43,7 +43,7 @@ class Setup:
 
 
 def set_up(case: Case, path: Path) -> Setup:
-    problem = case._problem
+    problem = problem_of(case)
     tables = validate(CaseFile, without_dates(tomllib.loads(case.to_toml()))[0])
     if not (table := tables.fit):
         raise InputError(
@@ -107,7 +107,7 @@ def _free(case: Case, table: FitTable, name: str, bounds: list[float]) -> list[f
 def _usable(
     data: Data, case: Case, table: FitTable, columns: dict[str, str], path: Path
 ) -> tuple[Data, list[str]]:
-    problem, notes = case._problem, []
+    problem, notes = problem_of(case), []
     start, end = problem.schedule.start, problem.schedule.end
     show = problem.schedule.calendar.text if problem.schedule.calendar else "{:.10g}".format
     for index, column in enumerate(columns.values()):

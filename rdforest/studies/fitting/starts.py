@@ -3,6 +3,7 @@
 import numpy as np
 
 from rdforest.arrays import Array
+from rdforest.case.case import problem_of
 from rdforest.errors import SimulationError
 from rdforest.studies.fitting.misfit import Misfit, Optimum
 from rdforest.studies.sweeps.design import unit_samples
@@ -13,7 +14,7 @@ _VALUES_AT_ONCE = 5_000_000
 def optima(misfit: Misfit) -> list[Optimum]:
     """From the first guess and from the best of some samples within the bounds; the best first."""
     setup = misfit.setup
-    count = setup.table.starts or (1 if setup.case._problem.grid.axes else 8)
+    count = setup.table.starts or (1 if problem_of(setup.case).grid.axes else 8)
     starts = [setup.guess]
     if count > 1:
         rows = _samples(misfit, (count - 1) * (64 if misfit.ensemble.as_cells else 4))
@@ -36,7 +37,7 @@ def optima(misfit: Misfit) -> list[Optimum]:
 
 def _samples(misfit: Misfit, count: int) -> Array:
     low, high = misfit.setup.low, misfit.setup.high
-    shares = unit_samples(len(low), count, "sobol", misfit.setup.case._problem.seed)
+    shares = unit_samples(len(low), count, "sobol", problem_of(misfit.setup.case).seed)
     # A bound of 0 gives no scale, so half the samples crowd towards it.
     shares[::2, low == 0] **= 3
     with np.errstate(all="ignore"):

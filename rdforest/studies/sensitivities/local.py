@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.errors import InputError, SimulationError
 from rdforest.model.tree import postorder
 from rdforest.studies.differences import Stencil
@@ -16,7 +16,7 @@ from rdforest.studies.inputs import allowed_range, present_value, relative_step
 
 def constant_parameters(case: Case) -> list[str]:
     """Those that are plain numbers, are not 0, and take part in the run."""
-    problem = case._problem
+    problem = problem_of(case)
     used, names = problem.active_nodes(), []
     inner = set[object]()
     for name, parameter in problem.model.parameters.items():
@@ -42,8 +42,8 @@ def local_sensitivities(
     low, high = np.array([allowed_range(case, name) for name in names]).T
     steps = relative_step(case) * np.where(point, np.abs(point), 1)
     fine, coarse = (Stencil(point, each * steps, low, high) for each in (1, 2))
-    schedule = case._problem.schedule
-    free = schedule.tolerance and not case._problem.grid.axes and len(schedule.times) < 20_000
+    schedule = problem_of(case).schedule
+    free = schedule.tolerance and not problem_of(case).grid.axes and len(schedule.times) < 20_000
     densities = (8, 3) if free else (1, 1)
     outcome, other = run(fine.rows, densities[0]), run(coarse.rows, densities[1])
     for reason in (outcome.failures | other.failures).values():

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdforest.analysis.results import labelled, provenance
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, blame, suggest, warn
 from rdforest.studies.ensemble.ensemble import Ensemble, Progress
@@ -53,7 +53,7 @@ def sensitivity(
     found = find_sensitivity(
         case, inputs, method, as_names(of), samples, levels or {}, scheduler, threads
     )
-    warn([*case._warnings, *json.loads(found.attrs["notes"])])
+    warn([*source_of(case).warnings, *json.loads(found.attrs["notes"])])
     return found
 
 
@@ -66,7 +66,7 @@ def find_sensitivity(
     method = _checked(method or ("sobol" if ranges else "local"), inputs, ranges, samples)
     names = [short_name(each) if isinstance(each, str) else each.name for each in inputs]
     runs = 0
-    with blame(file=case._problem.file):
+    with blame(file=problem_of(case).file):
         names = names or constant_parameters(case)
         cautions = check_names(case, names)
         outputs = _summaries(case, of, levels, courses=False)[1]
@@ -75,9 +75,11 @@ def find_sensitivity(
             nonlocal runs
             runs, dense = runs + len(rows), _with_more_records(case, density)
             example, row = first_that_loads(dense, names, rows[:64])
-            cautions.extend(each for each in example._warnings if each not in case._warnings)
+            cautions.extend(
+                each for each in source_of(example).warnings if each not in source_of(case).warnings
+            )
             summaries = _summaries(dense, of, levels, courses=method == "local")[0]
-            job = Job(case._origin, dense._changes, tuple(names), tuple(row), summaries)
+            job = Job(source_of(dense), tuple(names), tuple(row), summaries)
             with Ensemble(job, scheduler, threads) as ensemble:
                 return ensemble.run(rows, progress)
 
@@ -86,12 +88,12 @@ def find_sensitivity(
             for name in (n for n in names if n.startswith(("time.", "output.", "random."))):
                 raise InputError("has no derivative", "Use `rdforest sweep` for it.", name)
             variables, notes = local_sensitivities(case, names, outputs, run)
-            schedule = case._problem.schedule
+            schedule = problem_of(case).schedule
             coordinates["time"] = ("time", list(schedule.times), {"units": schedule.units})
-            coordinates["species"] = case._problem.written
+            coordinates["species"] = problem_of(case).written
         else:
             indices = Indices(
-                method, ranges, samples or DEFAULT_SAMPLES[method], case._problem.seed
+                method, ranges, samples or DEFAULT_SAMPLES[method], problem_of(case).seed
             )
             variables, notes = indices.compute(outputs, run)
     for name, value in zip(outputs, variables["value"][1], strict=True):
@@ -105,7 +107,7 @@ def find_sensitivity(
 
 
 def _with_more_records(case: Case, factor: int) -> Case:
-    times = case._problem.schedule.times
+    times = problem_of(case).schedule.times
     places = np.arange(factor * (len(times) - 1)) / factor
     dense = np.interp(places, np.arange(len(times)), times)
     return load_case(case, {"output.times": dense} if factor > 1 else {})
@@ -128,7 +130,7 @@ def _checked(
 def _summaries(
     case: Case, of: Sequence[str], levels: Mapping[str, float], courses: bool
 ) -> tuple[Summaries, list[str]]:
-    problem = case._problem
+    problem = problem_of(case)
     kinds = ["final", "peak", "range", "period", "extinction", "series"]
     kinds += (["speed"] + ["area"] * bool(levels)) * bool(problem.grid.axes)
     every = choose_summaries(problem, kinds, (), levels, {})

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rdforest.arrays import Array, Integers
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, source_of
 from rdforest.errors import InputError, suggest
 from rdforest.model.operations import NOISE
 from rdforest.model.tree import postorder
@@ -70,20 +70,20 @@ def make_design(
     for each in (each for each in varied if each.values):
         design.add(each.name, each.name, each.values)
     if samples:
-        shares = unit_samples(len(ranges), int(samples), method, case._problem.seed)
+        shares = unit_samples(len(ranges), int(samples), method, problem_of(case).seed)
         for each, column in zip(ranges, shares.T, strict=True):
             design.add(each.name, SAMPLE, each.at(column))
         if method == "sobol" and int(samples).bit_count() > 1:
             design.notes.append("Sobol samples are most even when their number is a power of 2.")
     if replicates:
         _check_random(case, design)
-        design.add(SEED, REPLICATE, case._problem.seed + np.arange(replicates, dtype=np.float64))
+        design.add(SEED, REPLICATE, problem_of(case).seed + np.arange(replicates, dtype=np.float64))
     if design.members > MOST_MEMBERS:
         raise InputError(
             f"the sweep has {design.members:,} members, and the most is {MOST_MEMBERS:,}",
             "Use fewer values, or sample the ranges with --samples.",
         )
-    set_too = design.columns.keys() & set(map(short_name, case._changes)) - {SEED}
+    set_too = design.columns.keys() & set(map(short_name, source_of(case).changes)) - {SEED}
     design.notes += [f"{name} is varied, so the value set for it is not used." for name in set_too]
     design.logs = {each.name for each in varied if each.log}
     return design
@@ -106,7 +106,7 @@ def _check_random(case: Case, design: Design) -> None:
         for name, entry in entries.items()
     )
     trees = [
-        f.tree for n, f in case._problem.initial.items() if f"initial.{n}" not in design.columns
+        f.tree for n, f in problem_of(case).initial.items() if f"initial.{n}" not in design.columns
     ]
     if not drawn and not any(node.op in NOISE for node in postorder(*trees)):
         raise InputError(

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.grid.grid import Grid
 from rdforest.model.evaluate import evaluate
 from rdforest.output.memory import MemoryWriter
@@ -35,7 +35,7 @@ class History:
     def __init__(
         self, case: Case, records: Records, wanted: set[tuple[str, str]], room: Room
     ) -> None:
-        self._problem = problem = case._problem
+        self._problem = problem = problem_of(case)
         grid = problem.grid
         mapped = {field for kind, field in wanted if kind in ("area", "outbreak", "maps")}
         self.whole: dict[str, list[Array]] = {

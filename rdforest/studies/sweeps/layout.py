@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of
 from rdforest.errors import InputError
 from rdforest.output.metadata import Attributes, Variable, fixed_variables, global_attributes
 from rdforest.studies.ensemble.job import SEED
@@ -48,7 +48,7 @@ class Layout:
 
 
 def sweep_layout(case: Case, design: Design, summaries: Summaries) -> Layout:
-    problem, outputs = case._problem, summaries.outputs
+    problem, outputs = problem_of(case), summaries.outputs
     layout = Layout(global_attributes(case) | {"analysis": "sweep"})
     along = {name for each in outputs.values() for name in each.sizes}
     taken = {*_OURS, *outputs, *along}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.case import Case, Problem
+from rdforest.case.case import Case, Problem, problem_of
 from rdforest.errors import InputError, suggest
 from rdforest.studies.ensemble.job import Records
 from rdforest.studies.sweeps import courses
@@ -70,7 +70,7 @@ class Summaries:
         return {name: tuple(each.sizes.values()) for name, each in self.outputs.items()}
 
     def take(self, case: Case, records: Records, notes: list[str]) -> dict[str, Array]:
-        problem, wanted = case._problem, {(o.kind, o.field) for o in self.outputs.values()}
+        problem, wanted = problem_of(case), {(o.kind, o.field) for o in self.outputs.values()}
         history = History(case, records, wanted, self.room)
         found: dict[str, Array] = {}
         for kind, field in sorted(wanted):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rdforest.case.case import Case
+from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.case.memory import require_memory
 from rdforest.errors import InputError, blame, warn
@@ -35,15 +35,17 @@ class Sweep:
     def __init__(self, case: Case, design: Design, summaries: Summaries) -> None:
         self.case, self.design, self.summaries = case, design, summaries
         names = tuple(design.columns)
-        with blame(file=case._problem.file):
+        with blame(file=problem_of(case).file):
             self._notes = list(design.notes)
             _check_axes(names, summaries)
             tried = np.random.default_rng(0).integers(design.members, size=_MEMBERS_TRIED)
             ends = [0, design.members - 1]
             example, row = first_that_loads(case, names, design.rows(np.r_[ends, tried]))
-            self._notes += [each for each in example._warnings if each not in case._warnings]
+            self._notes += [
+                each for each in source_of(example).warnings if each not in source_of(case).warnings
+            ]
             self.layout = sweep_layout(case, design, summaries)
-        self._job = Job(case._origin, case._changes, names, tuple(row), summaries)
+        self._job = Job(source_of(case), names, tuple(row), summaries)
 
     @contextmanager
     def opened(
@@ -115,7 +117,7 @@ def sweep(
     case = load_case(case, changes)
     design = make_design(case, varied_from(vary or {}), samples, method, replicates)
     summaries = choose_summaries(
-        case._problem, as_names(keep), as_names(species), levels or {}, extinct_below or {}
+        problem_of(case), as_names(keep), as_names(species), levels or {}, extinct_below or {}
     )
     study = Sweep(case, design, summaries)
     if output is None:
@@ -126,7 +128,7 @@ def sweep(
         path = Path(output).expanduser() if output else Path(folder, "sweep.nc")
         with study.opened(path, overwrite, resume, scheduler, threads) as file:
             study.fill(file)
-            warn([*case._warnings, *study.warnings(file)])
+            warn([*source_of(case).warnings, *study.warnings(file)])
         if output:
             return open_result(path)
         with open_result(path) as result:
