@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 import rdforest
-from rdforest.engine.reaction import Reaction
+from rdforest.engine.methods.splitting.reaction import Reaction
 from rdforest.engine.state import aligned_zeros
 from rdforest.runner import Run
 

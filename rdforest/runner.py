@@ -12,6 +12,7 @@ from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.engine.stability import check_step
 from rdforest.errors import InputError, SimulationError, warn
+from rdforest.output.checkpoint import Checkpoint
 from rdforest.output.files import check_target
 from rdforest.output.memory import MemoryWriter
 from rdforest.output.metadata import Attributes, Log, outcome
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 class Writer(Protocol):
     written: int
 
-    def write(self, t: float, fields: list[Array], memory: list[float], log: Log) -> None: ...
+    def write(self, t: float, fields: list[Array], checkpoint: Checkpoint, log: Log) -> None: ...
     def close(self, outcome: Attributes) -> None: ...
 
 
@@ -69,7 +70,7 @@ class Run:
         try:
             for t, fields in simulation.records(progress):
                 reached = time.perf_counter()
-                writer.write(t, fields, simulation.memory(), simulation.events.log)
+                writer.write(t, fields, simulation.checkpoint(), simulation.events.log)
                 self.seconds.output += time.perf_counter() - reached
             status = "stopped" if simulation.events.stop else "complete"
         except SimulationError:
@@ -79,11 +80,9 @@ class Run:
             ended = time.perf_counter()
             self.seconds.stepping = ended - began - self.seconds.output
             retries, log = sum(simulation.retries.values()), simulation.events.log
-            writer.close(
-                outcome(
-                    status, simulation.stepper.taken, retries, log if self._problem.events else None
-                )
-            )
+            happened = log if self._problem.events else None
+            attributes = outcome(status, simulation.stepper.taken, retries, happened)
+            writer.close(attributes | {"method": simulation.method})
             self.seconds.output += time.perf_counter() - ended
 
 
@@ -115,10 +114,12 @@ def prepare(
             case, earlier = read_earlier(case, path)
     job = Run(case, threads)
     if earlier and earlier.count:
-        job.simulation.resume(earlier.times[-1], earlier.fields, earlier.memory or [], earlier.log)
+        job.simulation.resume(
+            earlier.times[-1], earlier.fields, earlier.checkpoint or {}, earlier.log
+        )
         earlier = replace(earlier, log=job.simulation.events.log)
     target = path if isinstance(path, Path) else path()
-    return job, NetcdfWriter(case, target, overwrite, job.simulation.memory(), earlier)
+    return job, NetcdfWriter(case, target, overwrite, job.simulation.checkpoint(), earlier)
 
 
 def run(

@@ -76,7 +76,8 @@ def _in_time(problem: Problem, factor: int) -> Problem:
     if not schedule.tolerance:
         return replace(problem, schedule=replace(schedule, refinement=factor))
     power = 3 if scheme.sigma == 0.5 and scheme.splitting == "strang" else 2
-    shrink = factor ** (5 if scheme.high_order and not problem.grid.axes else power)
+    power = 5 if scheme.high_order and not problem.grid.axes else power
+    shrink = factor ** (power if scheme.method == "splitting" else 4)
     schedule = replace(
         schedule,
         tolerance=max(schedule.tolerance / shrink, 1e-14),

@@ -1,10 +1,10 @@
 """From the tables of a case file to the model, grid and conditions that they describe."""
 
-from rdforest.case.case import Problem, Scheme, Storage
+from rdforest.case.case import Problem, Storage
 from rdforest.case.events import build_event
 from rdforest.case.recipe import Recipe
-from rdforest.case.schedule import Schedule
-from rdforest.case.schema import SIDE_FORMS, CaseFile, OutputTable, SchemeTable, SideTable
+from rdforest.case.schema import SIDE_FORMS, CaseFile, OutputTable, SideTable
+from rdforest.case.scheme import automatic, build_scheme
 from rdforest.case.scope import Scope
 from rdforest.case.species import build_species
 from rdforest.errors import InputError, suggest
@@ -27,7 +27,6 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
     model = Model(species, parameters, recipe.community)
     initial, boundaries = _initial(recipe, scope), _boundaries(case, model, grid, scope)
     events = tuple(build_event(*each, schedule, scope) for each in recipe.parts.events.items())
-    scheme = _scheme(case.scheme, schedule, any(event.condition for event in events))
     included = _included([*recipe.include, *case.output.include], scope)
     used = scope.variables.union(*(each.variables for each in included.values()))
     text = case.grid.mask if case.grid else None
@@ -36,6 +35,7 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
         raise InputError(
             "the grid has no mask", "Give grid.mask, or remove this.", f"boundary.{name}.edge"
         )
+    scheme = build_scheme(case.scheme, schedule, events, automatic(model, grid, boundaries))
     return Problem(
         scope.file, model, grid, initial, boundaries, events, scope.forcing, included,
         schedule, scheme, case.random.seed, _storage(case.output, grid, included, scope),
@@ -66,28 +66,6 @@ def _included(names: list[str], scope: Scope) -> dict[str, Formula]:
             raise InputError(f"'{name}' is not a parameter", remedy, "output.include")
     scope.mark_used(set(names))
     return {name: scope.named[name] for name in names}
-
-
-def _scheme(table: SchemeTable, schedule: Schedule, conditional: bool) -> Scheme:
-    symmetric = table.sigma == 0.5 and table.splitting == "strang"
-    # Long adaptive steps could pass over a condition that holds only for a while.
-    watched = conditional and bool(schedule.tolerance)
-    if table.high_order and not symmetric:
-        remedy = "Remove it, or leave sigma and splitting at those defaults."
-        raise InputError('needs sigma = 0.5 and splitting = "strang"', remedy, "scheme.high_order")
-    if table.high_order and watched:
-        cause = "would let adaptive steps pass over the conditions of events"
-        raise InputError(cause, "Remove it, or give a fixed time.step.", "scheme.high_order")
-    default = bool(schedule.tolerance) and symmetric and not watched
-    # Under a tolerance, Newton's error need only be small beside the step's own.
-    newton = max(schedule.tolerance / 100, 1e-14) if schedule.tolerance else 1e-9
-    return Scheme(
-        table.sigma,
-        table.splitting,
-        table.newton_tolerance or newton,
-        table.newton_iterations,
-        default if table.high_order is None else table.high_order,
-    )
 
 
 def _initial(recipe: Recipe, scope: Scope) -> dict[str, Formula]:

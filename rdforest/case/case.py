@@ -22,6 +22,14 @@ from rdforest.model.tree import Expr, postorder
 
 @dataclass(frozen=True)
 class Scheme:
+    """`reason` says why the `method` is used. The `fallback`, if any, takes over where it fails.
+
+    The other fields are the splitting's.
+    """
+
+    method: str
+    reason: str
+    fallback: str
     sigma: float
     splitting: str
     newton_tolerance: float
@@ -74,15 +82,19 @@ class Problem:
     def shape_of(self, name: str) -> tuple[int, int]:
         return self.grid.shape if self.is_spatial(name) else (1, 1)
 
+    def rate_trees(self) -> list[Expr]:
+        """Those of all formulas that the species' rates depend on."""
+        formulas = [each for side in self.boundaries.values() for each in side.formulas]
+        for each in self.model.species:
+            formulas += [each.reaction, *(each.transport if self.grid.axes else ())]
+        return [each.tree for each in formulas]
+
     def active_nodes(self) -> set[Expr]:
         """Those of all formulas that take part in the run. A parameter's own node is among them."""
         formulas = [*self.initial.values(), *self.included.values()]
-        for each in self.model.species:
-            formulas += [each.reaction, *(each.transport if self.grid.axes else ())]
-        formulas += [each for side in self.boundaries.values() for each in side.formulas]
         for event in self.events:
             formulas += filter(None, (event.condition, event.region, *event.changes.values()))
-        return {*postorder(*(each.tree for each in formulas)), *self.forcing.reads}
+        return {*postorder(*self.rate_trees(), *(f.tree for f in formulas)), *self.forcing.reads}
 
     def initial_values(self) -> dict[str, Value]:
         """The coordinates and every species at the start, each no larger than it has to be.

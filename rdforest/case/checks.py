@@ -8,7 +8,7 @@ import numpy as np
 from rdforest.arrays import Array, Value
 from rdforest.case.case import Problem
 from rdforest.case.memory import require_memory, working_bytes
-from rdforest.grid.boundary import EDGE, SIDES, edge_faces, side_coordinates
+from rdforest.grid.boundary import ROUNDING, boundary_names, rim
 from rdforest.grid.grid import MASK
 from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Formula, Species
@@ -59,13 +59,12 @@ def in_bands(values: Values, shape: tuple[int, int]) -> Iterator[Values]:
 
 def _check_boundaries(problem: Problem, species: Species) -> None:
     start = problem.schedule.start
-    grid, borders = problem.grid, []
-    for index, axis in enumerate(grid.axes):
-        borders += [
-            (side, side_coordinates(grid, axis, end)) for end, side in enumerate(SIDES[axis.name])
-        ]
-        if problem.boundary(species.name, EDGE).formulas:
-            borders.append((EDGE, edge_faces(grid, index).places))
+    borders = [
+        (side, rim(problem.grid, index, side).places)
+        for index in range(len(problem.grid.axes))
+        for side in boundary_names(problem.grid, index)
+        if problem.boundary(species.name, side).formulas
+    ]
     for side, places in borders:
         boundary = problem.boundary(species.name, side)
         values = places | {"t": start, **problem.forcing.at(start)}
@@ -73,8 +72,7 @@ def _check_boundaries(problem: Problem, species: Species) -> None:
             _check(boundary.leak, values, low=0.0)
         if boundary.data:
             data = _check(boundary.data, values)
-            # A formula such as sin(pi*x) may miss zero on the side by a rounding error.
-            if boundary.kind != "influx" and (data < -1e-14).any():
+            if boundary.kind != "influx" and (data < -ROUNDING).any():
                 _check_density(species, boundary.data, data, values)
 
 

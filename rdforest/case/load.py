@@ -17,6 +17,7 @@ from rdforest.case.prepare import with_whole_paths, without_dates
 from rdforest.case.recipe import Recipe, gather
 from rdforest.case.schedule import build_schedule
 from rdforest.case.schema import CASE_FORMAT, CaseFile
+from rdforest.case.scheme import asked_method
 from rdforest.case.scope import Scope
 from rdforest.case.sources import Sources
 from rdforest.case.validation import validate, with_known_keys
@@ -151,4 +152,5 @@ def _resolved(
     if problem.schedule.tolerance:
         resolved["time"] = {**document["time"], "tolerance": problem.schedule.tolerance}
     resolved["scheme"] = case.scheme.model_dump(exclude_none=True)
+    resolved["scheme"]["method"] = asked_method(case.scheme, problem.schedule)
     return {key: value for key, value in resolved.items() if value not in ({}, {"include": []})}

@@ -24,6 +24,7 @@ def working_bytes(problem: Problem) -> int:
     """An estimate of the arrays that a run holds at its peak."""
     species, axes = problem.model.species, set(problem.grid.local)
     copies = 1 + problem.scheme.high_order if problem.schedule.step else 3
+    copies = copies if problem.scheme.method == "splitting" else 6
     spatial = [
         formula
         for each in species

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AfterValidator,
@@ -22,6 +22,9 @@ from rdforest.model.tree import postorder
 
 CASE_FORMAT = 1
 PARAMETER_FORMS = ("value", "steps", "ramps", "range", "every")
+# Each but the first names a module in engine/methods.
+MethodName = Literal["auto", "splitting", "chebyshev"]
+METHODS = get_args(MethodName)
 SOURCE_KEYS = ("file", "points", "series")
 SIDE_FORMS = (
     'Give one of "closed", "open", { value = ... }, { influx = ... } '
@@ -262,6 +265,7 @@ class TimeTable(Table):
 
 
 class SchemeTable(Table):
+    method: Annotated[MethodName, BeforeValidator(_lower)] = "auto"
     sigma: Annotated[Number, Field(ge=0, le=1)] = 0.5
     splitting: Annotated[Literal["strang", "lie"], BeforeValidator(_lower)] = "strang"
     newton_tolerance: Annotated[Number, Field(ge=1e-16, le=0.1)] | None = None

@@ -42,6 +42,8 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
         "case": tomllib.loads(loaded.to_toml()),
         "species": loaded.species,
         "cells": problem.grid.size,
+        "method": problem.scheme.method,
+        "method_reason": problem.scheme.reason,
         "steps": steps,
         "records": records,
         "memory_bytes": memory,
@@ -56,6 +58,7 @@ def check(case: CaseArgument, settings: SetOption = None, as_json: JsonOption = 
         *(f"# {line}" for line in derived),
         *(f"# {note}" for note in source_of(loaded).notes),
         f"# The case is valid: {', '.join(loaded.species)} {space}, in {stepping}.",
+        f"# Method: {problem.scheme.method}, since {problem.scheme.reason}.",
         f"# Its fields need about {size_text(memory)} of memory.",
         f"# It writes {counted(records, 'record')}, {size_text(size)}.",
     ]

@@ -98,6 +98,8 @@ def _report(case: "Case", job: "Run", path: Path, records: int) -> Report:
         "output": str(path),
         "status": "stopped" if stop else "complete",
         "end": simulation.t,
+        "method": simulation.method,
+        "method_reason": simulation.reason,
         "steps": steps,
         "retries": sum(retries.values()),
         "rejected": simulation.stepper.rejected,
@@ -111,6 +113,7 @@ def _report(case: "Case", job: "Run", path: Path, records: int) -> Report:
     lines = [
         case.title or case.name,
         *source_of(case).notes,
+        f"Method: {simulation.method}, since {simulation.reason}.",
         f"Reached t = {simulation.t:.8g} in {counted(steps, 'step')}: "
         f"{seconds.stepping:.2f} s stepping, {seconds.compile:.2f} s compiling or loading, "
         f"{seconds.output:.2f} s writing.",

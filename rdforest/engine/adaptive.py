@@ -1,112 +1,102 @@
-"""Choosing steps under a tolerance, where something moves.
-
-Reactions hold their own error, cell by cell and relative to each density. What remains is the
-error of transport and of the splitting. That is estimated by step doubling, relative to each
-species' largest value, and the finer steps are kept. At high order they are extrapolated too.
-"""
+"""Choosing steps under a tolerance, from the method's estimate of its error."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from rdforest.case.case import Problem
 from rdforest.case.schedule import steps_across
-from rdforest.engine.doubling import COARSE_STEPS, Doubling
 from rdforest.engine.failure import failure
-from rdforest.engine.splitting import Splitting
+from rdforest.engine.methods.method import Method
 from rdforest.engine.state import State
-from rdforest.engine.stepping import Advance, Pace, check_count
+from rdforest.engine.stepping import Stepper
 from rdforest.errors import SimulationError
 
-# Local errors add up over a run, so each is held to this share of the tolerance.
-_LOCAL_SHARE = 0.2
+# The first step, as a share of the time to the first record.
+_FIRST_STEP = 1e-3
+# The shortest step, as a share of the time to the next stop, and of the time itself.
+_SHORTEST, _TIME_RESOLUTION = 1e-12, 1e-14
+# The next step aims at this share of the length that would just pass, within these factors.
+_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.1, 4.0
+_LEAST_ERROR = 1e-9
 _MOST_FORCED_STEPS = 2000
 _MOST_FAILURES = 12
-# So many sound steps make up for one that failed.
+# So many good steps make up for one that failed.
 _STEPS_PER_FAILURE = 20
 
 
-class StepControl:
-    parts = 2
+class Unsuitable(Exception):
+    """The method cannot go on, or not well. The state is that of the last time yielded."""
 
-    def __init__(
-        self, problem: Problem, splitting: Splitting, doubling: Doubling, trial: State
-    ) -> None:
-        self._problem, self._splitting, self._trial = problem, splitting, trial
-        self._doubling = doubling
-        self.advance: Advance = splitting.steps
-        schedule = problem.schedule
-        assert schedule.tolerance
-        # Two half steps are off by their distance from the whole step, over 2^order − 1.
-        self._allowed = _LOCAL_SHARE * schedule.tolerance * (2**splitting.order - 1)
-        self._proposal = 1e-3 * (schedule.times[1] - schedule.start)
-        self._pace = Pace(schedule, splitting)
-        self.goal = schedule.start
-        self.taken = self.rejected = self._forced = self._failures = 0
-        self.longest = schedule.max_step
-        self._disturbed = True
-        names = ("taken", "rejected", "_forced", "_failures", "_proposal", "_disturbed")
-        self.carried: list[tuple[object, str]] = [(self, name) for name in names]
-        self.carried.append((self._pace, "longest"))
+
+class AdaptiveSteps(Stepper):
+    """The elementary controller, τ ← 0.9 τ error^(−1/order) (Hairer, Nørsett and Wanner, II.4).
+
+    With a `fallback`, it raises Unsuitable where the method objects or fails.
+    """
+
+    checkpoint_fields = (*Stepper.checkpoint_fields, "forced", "failures", "proposal")
+
+    def __init__(self, method: Method, fallback: bool) -> None:
+        super().__init__(method)
+        self._trial, self._fallback = method.context.new_state(), fallback
+        self.proposal = _FIRST_STEP * (self.schedule.times[1] - self.schedule.start)
+        self.refinement, self.forced, self.failures = 2, 0, 0
 
     def steps(self, state: State, t: float, end: float, watched: bool) -> Iterator[float]:
-        shortest = max(1e-12 * (end - t), 1e-14 * max(abs(t), abs(end)))
+        shortest = max(_SHORTEST * (end - t), _TIME_RESOLUTION * max(abs(t), abs(end)))
         while t < end:
-            self.goal = t
-            stable = self._splitting.stable_step(state, t)
-            check_count((end - t) / stable, t)
-            longest = min(self.longest, stable, self._pace.longest if watched else end - t)
-            # Extrapolation pays only where the error limits the step.
-            smooth = self._problem.scheme.high_order and not self._disturbed
-            coarse = COARSE_STEPS if smooth and self._proposal < longest else 1
-            longest = min(longest, coarse * self._proposal)
-            count = steps_across(end - t, max(longest, shortest))
-            tau = (end - t) / count
-            self.goal = end if count == 1 else t + tau
-            if self._accepts(state, t, tau / coarse, coarse, unavoidable=tau <= shortest):
-                if coarse > 1:
-                    self._doubling.extrapolate(self._trial)
-                state.swap(self._trial)
-                self._pace.learn(tau, tau / 4)
-                self.taken, self._disturbed = self.taken + coarse * self.parts, False
+            if self._fallback and self.method.objection:
+                raise Unsuitable(self.method.objection)
+            try:
+                passed = self._try(state, t, end, watched, shortest)
+            except SimulationError as error:
+                if self._fallback:
+                    raise Unsuitable("that one could not go on") from error
+                raise
+            if passed:
                 yield (t := self.goal)
             else:
                 self.rejected += 1
 
-    def disturb(self) -> None:
-        """Only one step against two can see the shortest waves, whose signs they flip."""
-        self._disturbed = True
-
-    def _accepts(
-        self, state: State, t: float, tau: float, count: int, *, unavoidable: bool
-    ) -> bool:
-        """Try `count` steps of length τ, into the trial, and propose the next."""
-        self._doubling.copy(self._trial, state)
+    def _try(self, state: State, t: float, end: float, watched: bool, shortest: float) -> bool:
+        """Attempt a step, keep it if it passes, and propose the next."""
+        method = self.method
+        longest = min(self.longest, self._stable_step(state, t, end, np.inf))
+        longest = min(longest, method.watched_step if watched else end - t)
+        count = method.steps_per_attempt(self.proposal, longest)
+        remaining = steps_across(end - t, max(min(longest, count * self.proposal), shortest))
+        span = (end - t) / remaining
+        tau, unavoidable = span / count, span <= shortest
+        self.goal = end if remaining == 1 else t + span
         try:
-            self._doubling.advance(self._trial, t, self.goal, count)
+            errors = method.attempt(state, self._trial, t, self.goal, count)
         except SimulationError:
-            # A long split step can fail where the equations do not.
-            self._failures += _STEPS_PER_FAILURE
-            if self._failures > _MOST_FAILURES * _STEPS_PER_FAILURE or unavoidable:
-                self._failures = 0
+            # A long step can fail where the equations do not.
+            self.failures += _STEPS_PER_FAILURE
+            if self.failures > _MOST_FAILURES * _STEPS_PER_FAILURE or unavoidable:
+                self.failures = 0
                 raise
-            self._proposal = tau / 4
+            self.proposal = tau / _MOST_GROWTH
             return False
-        self._failures = max(self._failures - 1, 0)
-        errors = [each / (count * self._allowed) for each in self._doubling.distances()]
-        error = max(*errors, 1e-9)
+        self.failures = max(self.failures - 1, 0)
+        error = max(*errors, _LEAST_ERROR)
         # While a species grows from nothing at all, no step is short enough to pass.
-        self._forced = self._forced + 1 if error > 1 and unavoidable else 0
-        if self._forced > _MOST_FORCED_STEPS:
+        self.forced = self.forced + 1 if error > 1 and unavoidable else 0
+        if self.forced > _MOST_FORCED_STEPS or (self.forced and error == np.inf):
             raise self._failure(int(np.argmax(errors)), t)
-        factor = min(max(0.9 * error ** (-1 / (self._splitting.order + 1)), 0.1), 4.0)
+        factor = _SAFETY * error ** (-1 / method.error_order)
+        factor = min(max(factor, _MOST_SHRINKING), _MOST_GROWTH)
         # A step cut short by a stop says nothing against the longer proposal.
-        self._proposal = max(tau * factor, self._proposal if factor == 4.0 else 0.0)
-        return error <= 1 or unavoidable
+        self.proposal = max(tau * factor, self.proposal if factor == _MOST_GROWTH else 0.0)
+        if error > 1 and not unavoidable:
+            return False
+        self.taken += method.accept(self._trial, span, count)
+        state.swap(self._trial)
+        return True
 
     def _failure(self, index: int, t: float) -> SimulationError:
-        cell = self._doubling.furthest(self._trial, index)
-        what = f"{self._problem.model.names[index]} cannot be followed"
+        problem, cell = self.method.problem, self.method.worst_cell(self._trial, index)
+        what = f"{problem.model.names[index]} cannot be followed"
         why = "even the shortest steps miss the tolerance"
         remedy = "Check the equations for a blow-up there, or loosen the tolerance."
-        return failure(self._problem, what, t, cell, why, remedy, "time.tolerance")
+        return failure(problem, what, t, cell, why, remedy, "time.tolerance")

@@ -2,7 +2,8 @@
 
 from rdforest.arrays import Array, Value
 from rdforest.case.case import Problem
-from rdforest.engine.state import State
+from rdforest.engine.space.operator import Operator
+from rdforest.engine.state import Spare, State
 from rdforest.model.evaluate import evaluate
 from rdforest.model.tree import Expr
 
@@ -10,19 +11,17 @@ from rdforest.model.tree import Expr
 class Context:
     """`forcing` holds the step functions' present values, and `epoch` counts their changes.
 
-    `middle` is the middle of the split step that is being taken. `run` counts the unbroken runs of
-    equal steps; nothing is remembered from one to the next. `fineness` is the number of parts
-    into which a step was cut to estimate its error: substeps must shrink as much, or the estimate
-    would not see theirs. `warnings` has at most one on each subject.
+    `warnings` has at most one on each subject.
     """
 
     def __init__(self, problem: Problem, workers: int) -> None:
-        self.problem, self.workers = problem, workers
-        self.forcing = problem.forcing.at(problem.schedule.start)
-        self.epoch, self.run, self.middle = 0, 0, problem.schedule.start
-        self.fineness = 1
+        self.problem, self.workers, self.operator = problem, workers, Operator(problem)
+        self.mesh, self._spare = self.operator.mesh, Spare(problem.grid.shape)
+        self.forcing, self.epoch = problem.forcing.at(problem.schedule.start), 0
         self.warnings: dict[str, str] = {}
-        self._coordinates = problem.grid.coordinates()
+
+    def new_state(self) -> State:
+        return State(len(self.mesh.species), self._spare)
 
     def enter(self, t: float) -> None:
         """Take the forcing of time t, and keep it up to the next jump, that instant included."""
@@ -31,10 +30,8 @@ class Context:
             self.epoch += 1
 
     def values(self, t: float, state: State | None = None) -> dict[str, Value]:
-        species = (
-            {name: state[i] for i, name in enumerate(self.problem.model.names)} if state else {}
-        )
-        return {**self.forcing, **self._coordinates, **species, "t": t}
+        species = {name: state[i] for i, name in enumerate(self.mesh.species)} if state else {}
+        return {**self.forcing, **self.mesh.layers, **species, "t": t}
 
     def evaluate(self, tree: Expr, t: float, state: State) -> Array:
         return evaluate(tree, self.values(t, state))

@@ -1,6 +1,6 @@
 """Carrying out events, and watching for their conditions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -32,15 +32,15 @@ class Events:
         self.stop: Event | None = None
         self.witness: Callable[[float], None] = lambda t: None
 
-    def memory(self) -> list[float]:
-        armed = [each.name in self._armed for each in self.watched]
-        return [len(self.log), self._triggers, self.stop is not None, *armed]
+    def checkpoint(self) -> dict[str, float]:
+        armed = {f"armed.{each.name}": float(each.name in self._armed) for each in self.watched}
+        stopped = self.stop is not None
+        return {"events": len(self.log), "triggers": self._triggers, "stopped": stopped} | armed
 
-    def recall(self, memory: Sequence[float], log: list[tuple[float, str]]) -> None:
-        count, self._triggers, stopped, *armed = map(int, memory)
-        self.log = log[:count]
-        self._armed = {each.name for each, flag in zip(self.watched, armed, strict=True) if flag}
-        if stopped:
+    def restore(self, checkpoint: Mapping[str, float], log: list[tuple[float, str]]) -> None:
+        self.log, self._triggers = log[: int(checkpoint["events"])], int(checkpoint["triggers"])
+        self._armed = {e.name for e in self.watched if checkpoint.get(f"armed.{e.name}", True)}
+        if checkpoint["stopped"]:
             self.stop = next(e for e in self._context.problem.events if e.name == self.log[-1][1])
 
     def due(self, state: State, t: float) -> list[Event]:

@@ -7,13 +7,20 @@ import numpy as np
 from rdforest.arrays import Array, Value
 from rdforest.case.case import Problem
 from rdforest.case.checks import first_bad
+from rdforest.engine.context import Context
 from rdforest.engine.kernels.layout import TINY
+from rdforest.engine.state import State
 from rdforest.errors import SimulationError
+from rdforest.grid.boundary import boundary_names
 from rdforest.grid.grid import within
 from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Formula, Species
 
 _MOST_SUBSTEPS = 1e8
+# A density beyond this has blown up, whatever its rate.
+_BLOWN_UP = 1e100
+# A density that changes by less than this share in the failed step is not what stopped it.
+_LEAST_CHANGE = 1e-9
 
 
 def failure(
@@ -33,7 +40,7 @@ def reaction_failure(
     *,
     exhausted: bool,
 ) -> SimulationError:
-    """Judge from the last sound densities `w` of a cell, and the step `tau` that failed there."""
+    """Judge from the last admissible densities `w` of a cell, and the step that failed there."""
     model, shape = problem.model, problem.grid.shape
     place = {n: np.broadcast_to(v, shape).flat[cell] for n, v in problem.grid.coordinates().items()}
 
@@ -53,17 +60,17 @@ def reaction_failure(
         ahead = w + 4 * tau * rate
         sinking = (ahead < 0) & [each.nonnegative for each in model.species]
         beyond = rates(ahead, t + tau) if np.isfinite(rate).all() and not sinking.any() else rate
-    undefined = ~np.isfinite(beyond) & (np.abs(w) < 1e100)
+    undefined = ~np.isfinite(beyond) & (np.abs(w) < _BLOWN_UP)
     index = int(np.argmax(undefined if undefined.any() else sinking if sinking.any() else speed))
     species = model.species[index]
     name, why = species.name, f"it is {w[index]:.3g} and changes at the rate {rate[index]:.3g}"
     growing = (rate[index] > 0) == (w[index] > 0) and not sinking.any()
-    growing &= speed[index] * tau > 1e-9 or abs(w[index]) > 1e100
+    growing &= speed[index] * tau > _LEAST_CHANGE or abs(w[index]) > _BLOWN_UP
     if undefined.any():
         what = f"the reaction of {name} has no finite value"
         why = "there " + ", ".join(f"{n} = {v:.6g}" for n, v in zip(model.names, w, strict=True))
         remedy = "Check for a division by zero, or the root or logarithm of a negative number."
-    elif growing and (abs(w[index]) > 1e100 or not exhausted):
+    elif growing and (abs(w[index]) > _BLOWN_UP or not exhausted):
         what = f"{name} grows without bound"
         remedy = "Add a term that limits its growth, or end the run before this time."
     elif exhausted:
@@ -87,7 +94,7 @@ def reaction_failure(
 def transport_failure(
     problem: Problem, species: Species, field: Array, t: float
 ) -> SimulationError:
-    """Judge from the unsound field that the safest step gave."""
+    """Judge from the inadmissible field that the safest step gave."""
     name, finite = species.name, np.isfinite(field)
     key, cell = f"equations.{name}", int(np.argmin(field if finite.all() else finite))
     if not finite.all():
@@ -125,6 +132,60 @@ def formula_failure(
         formula.key,
         problem.file,
     )
+
+
+def check_coefficients(context: Context, species: Species, state: State, t: float) -> None:
+    """Raise the failure of any formula of its transport that has no value, or a negative one."""
+    problem, inside = context.problem, context.values(t, state)
+    checks = [(each, inside, each in species.diffusivity) for each in species.transport]
+    for axis in range(len(problem.grid.axes)):
+        for name in boundary_names(problem.grid, axis):
+            condition = problem.boundary(species.name, name)
+            for each in condition.formulas:
+                places = {**context.forcing, **context.mesh.boundary(axis, name).rim.places, "t": t}
+                checks.append((each, places, each is condition.leak))
+    for formula, values, nonnegative in checks:
+        result = evaluate(within(problem.grid, formula.tree), values)
+        if not np.isfinite(result).all() or (nonnegative and (result < 0).any()):
+            raise formula_failure(problem, [formula], values)
+
+
+def coefficient_failure(
+    context: Context, species: Species, state: State, t: float
+) -> SimulationError:
+    """For a coefficient at a face that is not finite."""
+    check_coefficients(context, species, state, t)
+    return formula_failure(context.problem, species.transport, context.values(t, state))
+
+
+def step_failure(
+    context: Context, state: State, trial: State, t: float, tau: float
+) -> SimulationError:
+    """For an unsplit step from `state`, which left an inadmissible `trial` however short it was."""
+    problem = context.problem
+    for species in problem.model.species:
+        for time in (t, t + tau):
+            check_coefficients(context, species, state, time)
+    start, end = (np.array([each[i].ravel() for i in range(len(each))]) for each in (state, trial))
+    least = np.array([[each.least] for each in problem.model.species])
+    with np.errstate(all="ignore"):
+        trees = (within(problem.grid, each.reaction.tree) for each in problem.model.species)
+        rates = [
+            np.broadcast_to(context.evaluate(f, t + tau, state), state[0].shape) for f in trees
+        ]
+        reacted = start + tau * np.reshape(rates, start.shape)
+        if np.isfinite(end).all() and (end < least).any():
+            index, cell = np.unravel_index(np.argmin(np.where(end < least, end, 0)), end.shape)
+            if reacted[index, cell] >= start[index, cell]:
+                return transport_failure(
+                    problem, problem.model.species[index], trial[int(index)], t
+                )
+        else:
+            # argmax takes NaN as the largest.
+            change = np.where(np.isfinite(end), 0, 1 + np.abs(reacted - start))
+            cell = np.argmax(change.max(axis=0))
+    w = start[:, cell]
+    return reaction_failure(problem, context.forcing, w, int(cell), t, tau, exhausted=False)
 
 
 def check_substeps(problem: Problem, species: Species, t: float, substeps: float) -> None:

@@ -2,20 +2,21 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
 
 import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import Problem
+from rdforest.engine.adaptive import AdaptiveSteps, Unsuitable
 from rdforest.engine.context import Context
 from rdforest.engine.events import Events
-from rdforest.engine.splitting import Splitting
-from rdforest.engine.state import Spare, State
+from rdforest.engine.location import EventLocator
+from rdforest.engine.methods.method import Method
 from rdforest.engine.stepping import EvenSteps, Stepper
 from rdforest.engine.stops import stops
 from rdforest.engine.threads import count_workers
-from rdforest.engine.watch import Watch
 from rdforest.errors import blame
 
 # A dip below zero is worth a warning from this share of the species' largest value.
@@ -25,55 +26,57 @@ _TESTS_SO_FAR = 200
 
 
 class Simulation:
-    """Making one compiles what the problem needs. `records` then runs it, once."""
+    """Making one compiles what the problem needs. `records` then runs it, once.
+
+    `method` is the name of the one in use, and `reason` says why it is.
+    """
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
         self._problem, names = problem, problem.model.names
         # An ODE takes many substeps in one call, so fewer cells are worth a thread.
         self.workers = count_workers(threads, problem.grid.size * (1 if problem.grid.axes else 16))
         self._context = Context(problem, self.workers)
-        spare, initial = Spare(problem.grid.shape), problem.initial_values()
-        self._state = State(len(names), spare)
+        self._state, initial = self._context.new_state(), problem.initial_values()
         habitat = True if problem.grid.mask is None else problem.grid.mask
         for index, name in enumerate(names):
             np.copyto(self._state[index], initial.pop(name), where=habitat)
-        splitting = Splitting(self._context)
-        self.stepper = self._stepper(splitting, lambda: State(len(names), spare))
-        self.events, self._watch = Events(self._context), None
+        self.t, self._resumed, self.warnings = problem.schedule.start, False, self._context.warnings
+        self.method, self.reason = problem.scheme.method, problem.scheme.reason
+        # When the scheme's fallback took over, if it has.
+        self._fell_back = math.inf
+        with blame(file=problem.file):
+            self.stepper = self._stepper()
+        smooth = self.stepper.method.needs_smooth_forcing and problem.schedule.tolerance
+        self._corners = problem.forcing.corners(*problem.rate_trees()).tolist() if smooth else []
+        self.events, self._locator = Events(self._context), None
         if self.events.watched:
-            self._watch = Watch(self.stepper, splitting, self.events, State(len(names), spare))
+            self._locator = EventLocator(self.events, self._context.new_state())
         self._may_dip = [i for i, each in enumerate(problem.model.species) if each.if_negative]
-        self.retries, self.t = splitting.retries, problem.schedule.start
-        self.warnings, self._resumed = self._context.warnings, False
 
-    def _stepper(self, splitting: Splitting, new_state: Callable[[], State]) -> Stepper:
-        problem, schedule = self._problem, self._problem.schedule
-        if not splitting.transports or not (schedule.tolerance or problem.scheme.high_order):
-            return EvenSteps(schedule, splitting, splitting.steps)
-        from rdforest.engine.adaptive import StepControl
-        from rdforest.engine.doubling import Doubling
+    @property
+    def retries(self) -> dict[str, int]:
+        method = self.stepper.method
+        return {"reaction": method.reaction_retries, "transport": method.transport_retries}
 
-        doubling = Doubling(self._context, splitting, new_state())
-        if schedule.tolerance:
-            return StepControl(problem, splitting, doubling, new_state())
-        return EvenSteps(schedule, splitting, doubling.steps)
-
-    def memory(self) -> list[float]:
+    def checkpoint(self) -> dict[str, float]:
         """All that a run carries over a record, besides the species and the log of events."""
-        carried = [getattr(owner, name) for owner, name in self.stepper.carried]
-        return [*self.retries.values(), *carried, *self.events.memory()]
+        parts = (self.stepper, self.stepper.method, self.events)
+        fields = {name: value for each in parts for name, value in each.checkpoint().items()}
+        return fields | {"fell_back": self._fell_back}
 
     def resume(
-        self, t: float, fields: list[Array], memory: list[float], log: list[tuple[float, str]]
-    ) -> None:
+        self, t: float, fields: list[Array], checkpoint: Mapping[str, float],
+        log: list[tuple[float, str]],
+    ) -> None:  # fmt: skip
         """Make `records` go on from after the record at t."""
-        self.t, self._resumed, numbers = t, True, iter(memory)
         for index, field in enumerate(fields):
             self._state[index][...] = field
-        self.retries.update({kind: int(next(numbers)) for kind in self.retries})
-        for owner, name in self.stepper.carried:
-            setattr(owner, name, type(getattr(owner, name))(next(numbers)))
-        self.events.recall(list(numbers), log)
+        if self._problem.scheme.fallback and checkpoint.get("fell_back", math.inf) <= t:
+            self._fall_back(checkpoint["fell_back"], "that one did not suit")
+        self.t, self._resumed = t, True
+        self.stepper.restore(checkpoint)
+        self.stepper.method.restore(checkpoint)
+        self.events.restore(checkpoint, log)
 
     def records(self, progress: Callable[[float], None]) -> Iterator[tuple[float, list[Array]]]:
         """Each output time, with the output's fields. These are views, valid until the next.
@@ -82,7 +85,7 @@ class Simulation:
         """
         state, events = self._state, self.events
         with blame(file=self._problem.file):
-            for stop in stops(self._problem):
+            for stop in stops(self._problem, self._corners):
                 if self._resumed and (events.stop or stop.t <= self.t):
                     self._context.enter(min(stop.after, self.t) if events.stop else stop.after)
                     continue
@@ -95,7 +98,7 @@ class Simulation:
                     epoch = self._context.epoch
                     self._context.enter(stop.after)
                     if stop.events or epoch != self._context.epoch:
-                        self.stepper.disturb()
+                        self.stepper.method.restarted = True
                     for event in stop.events:
                         events.carry_out(event, state, stop.t)
                     events.settle(state, stop.t)
@@ -112,19 +115,38 @@ class Simulation:
             fields.append(np.broadcast_to(values, self._problem.shape_of(name)))
         return fields
 
+    def _stepper(self) -> Stepper:
+        scheme, tolerance = self._problem.scheme, self._problem.schedule.tolerance
+        method: Method = import_module(f"rdforest.engine.methods.{self.method}").METHOD(
+            self._context
+        )
+        method.prepare(self._state, self.t)
+        if tolerance and not method.controls_error:
+            return AdaptiveSteps(method, fallback=scheme.fallback not in ("", self.method))
+        return EvenSteps(method)
+
+    def _fall_back(self, t: float, why: str) -> None:
+        stepper, retries = self.stepper, self.retries
+        self.reason = f"it took over from {self.method} at t = {t:.6g}, where {why}"
+        self.method, self._fell_back = self._problem.scheme.fallback, t
+        self.stepper = self._stepper()
+        self.stepper.taken, self.stepper.rejected = stepper.taken, stepper.rejected
+        self.stepper.method.restore({f"{kind}_retries": n for kind, n in retries.items()})
+
     def _steps(self, end: float) -> Iterator[float]:
-        if end <= self.t:
-            return iter(())
-        if self._watch:
-            schedule = self._problem.schedule
-            if schedule.max_step == math.inf:
-                # Not a share of the whole run, so that a later end changes no earlier step.
-                record = schedule.times[
-                    min(bisect_left(schedule.times, end), len(schedule.times) - 1)
-                ]
-                self.stepper.longest = (record - schedule.start) / _TESTS_SO_FAR
-            return self._watch.steps(self._state, self.t, end)
-        return self.stepper.steps(self._state, self.t, end, watched=False)
+        schedule = self._problem.schedule
+        if self._locator and schedule.max_step == math.inf:
+            # Not a share of the whole run, so that a later end changes no earlier step.
+            record = schedule.times[min(bisect_left(schedule.times, end), len(schedule.times) - 1)]
+            self.stepper.longest = (record - schedule.start) / _TESTS_SO_FAR
+        try:
+            if self._locator:
+                yield from self._locator.steps(self.stepper, self._state, self.t, end)
+            else:
+                yield from self.stepper.steps(self._state, self.t, end, watched=False)
+        except Unsuitable as objection:
+            self._fall_back(self.t, str(objection))
+            yield from self._steps(end)
 
     def _check_dips(self) -> None:
         for index in self._may_dip.copy():

@@ -6,12 +6,18 @@ import numpy as np
 
 from rdforest.arrays import Array
 
+_CACHE_LINE = 64
 
-def aligned_zeros(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    raw = np.zeros(prod(shape) + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + prod(shape)].reshape(shape)
+
+def aligned_zeros(*shape: int, dtype: type = np.float64) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two.
+
+    There is a line of zeros on either side, which a stencil may read.
+    """
+    size = prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 3 * _CACHE_LINE, dtype=np.uint8)
+    skip = _CACHE_LINE + -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
 class Spare:
@@ -32,7 +38,7 @@ class State:
     def __init__(self, species: int, spare: Spare) -> None:
         self._spare = spare
         self._fields = [aligned_zeros(*spare.field.shape) for _ in range(species)]
-        self.addresses = [field.ctypes.data for field in self._fields]
+        self.addresses = np.array([field.ctypes.data for field in self._fields], dtype=np.int64)
 
     def __len__(self) -> int:
         return len(self._fields)
@@ -47,7 +53,7 @@ class State:
     def take_spare(self, species: int) -> None:
         spare = self._spare
         self._fields[species], spare.field = spare.field, self._fields[species]
-        self.addresses[species], spare.address = spare.address, self.addresses[species]
+        self.addresses[species], spare.address = spare.address, int(self.addresses[species])
 
     def replacing(self, species: int, field: Array) -> "State":
         """A state to read from, which shares all fields with this one but that of one species."""

@@ -1,6 +1,6 @@
-"""The times that steps must land on: records, events and jumps in the forcing."""
+"""The times that steps must land on: records, events, and jumps or corners in the forcing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from heapq import merge
 
@@ -8,6 +8,8 @@ from rdforest.case.case import Problem
 from rdforest.model.events import Event
 
 _RECORD, _EVENT, _JUMP = range(3)
+# Times that are closer than this, for their size, differ only by rounding.
+_SAME_TIME = 1e-14
 
 
 @dataclass
@@ -20,17 +22,19 @@ class Stop:
     events: list[Event] = field(default_factory=list)
 
 
-def stops(problem: Problem) -> Iterator[Stop]:
+def stops(problem: Problem, corners: Iterable[float]) -> Iterator[Stop]:
     """Times that differ only by rounding make one stop, at the record's time if there is one."""
     timed = sorted(
         (t, _EVENT, index) for index, event in enumerate(problem.events) for t in event.times
     )
     records = ((t, _RECORD, 0) for t in problem.schedule.times)
-    jumps = ((t, _JUMP, 0) for t in problem.forcing.jumps().tolist())
+    jumps = ((t, _JUMP, 0) for t in merge(problem.forcing.jumps().tolist(), corners))
     start = problem.schedule.start
     stop, first_interval = Stop(start, start), problem.schedule.times[1] - start
     for t, kind, index in merge(records, timed, jumps):
-        if t - stop.t > 1e-14 * max(abs(t), first_interval) or (kind == _RECORD and stop.recorded):
+        if t - stop.t > _SAME_TIME * max(abs(t), first_interval) or (
+            kind == _RECORD and stop.recorded
+        ):
             yield stop
             stop = Stop(t, t)
         stop.after = t

@@ -6,11 +6,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rdforest.arrays import Array, Integers, Value
-from rdforest.grid.grid import Axis, Grid
+from rdforest.grid.grid import Grid
 from rdforest.model.model import Formula
 
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top")}
 EDGE = "edge"
+# A formula such as sin(pi*x) may miss zero on a side by this much.
+ROUNDING = 1e-14
+# The width in cells over which the mask is smoothed, to find the direction of its edge.
+_SMOOTHING = 1.5
+# A smoothed mask that changes by less than this across a cell gives no direction.
+_LEAST_SLOPE = 0.12
+# A slanting edge has steps shorter than this many faces. Where none is near, walls are straight.
+_SHORTEST_WALL = 4
 
 
 @dataclass(frozen=True)
@@ -26,54 +34,81 @@ class Boundary:
         return [formula for formula in (self.data, self.leak) if formula]
 
 
-def side_coordinates(grid: Grid, axis: Axis, end: int) -> dict[str, Value]:
-    """x and y along the low (`end` = 0) or high side of an axis, which lies on the cell faces."""
-    along: dict[str, Array] = {other.name: other.centres for other in grid.axes if other != axis}
-    along |= {name: axis.first(layer)[-end] for name, layer in grid.layers.items()}
-    return {**along, axis.name: (axis.start, axis.end)[end]}
+class Rim(NamedTuple):
+    """Faces across one axis that have habitat on one side only.
 
-
-class EdgeFaces(NamedTuple):
-    """The faces across an axis that have habitat on one side only.
-
-    `cells` are the flat indices of the habitat's cells, and `outwards` is ±1 along the axis.
-    `squareness` is the cosine between that direction and the smoothed edge's normal.
+    `cells` are the flat indices of the habitat's cells, and `normal` is ±1, out of them along the
+    axis. `places` has x, y and the layers on the faces. `weight` is the length of boundary that a
+    face stands for, over its own: under 1 where a staircase of faces follows a slanting edge.
     """
 
     cells: Integers
-    outwards: Array
+    normal: Array
     places: dict[str, Value]
-    squareness: Array
+    weight: Array
 
 
-def edge_faces(grid: Grid, index: int) -> EdgeFaces:
+def boundary_names(grid: Grid, index: int) -> list[str]:
+    """Those that have faces across an axis."""
+    axis = grid.axes[index]
+    return [*SIDES[axis.name] * (not axis.periodic), *[EDGE] * (grid.mask is not None)]
+
+
+def rim(grid: Grid, index: int, name: str) -> Rim:
+    """The faces of a side, or those of the mask's edge that lie across an axis."""
+    axis, (rows, columns) = grid.axes[index], grid.shape
+    if name == EDGE:
+        found = [np.flatnonzero(each) for each in _edge_cells(grid, index)]
+        cells, normal = np.concatenate(found), np.repeat([-1.0, 1.0], list(map(len, found)))
+    else:
+        end = SIDES[axis.name].index(name)
+        lines = np.arange(columns) if index else np.arange(rows) * columns
+        cells = lines + end * (axis.cells - 1) * (columns if index else 1)
+        cells = cells if grid.mask is None else cells[grid.mask.flat[cells]]
+        normal = np.full(len(cells), 2.0 * end - 1)
+    places: dict[str, Value] = {
+        name: np.broadcast_to(values, grid.shape).flat[cells]
+        for name, values in grid.coordinates().items()
+    }
+    along = cells // columns if index else cells % columns
+    places[axis.name] = np.linspace(axis.start, axis.end, axis.cells + 1)[along + (normal > 0)]
+    weight = _cosines(grid, index, cells, normal) if name == EDGE else np.ones(len(cells))
+    return Rim(cells, normal, places, weight)
+
+
+def _edge_cells(grid: Grid, index: int) -> list[np.ndarray]:
+    """True in the habitat's cells that have a masked one below them, and above them."""
+    assert grid.mask is not None
+    axis, found = grid.axes[index], []
+    for way in (-1, 1):
+        beyond = np.roll(grid.mask, -way, axis=1 - index)
+        if not axis.periodic:
+            axis.first(beyond)[-(way > 0)] = True
+        found.append(grid.mask & ~beyond)
+    return found
+
+
+def _cosines(grid: Grid, index: int, cells: Integers, normal: Array) -> Array:
+    """Between the normals of an edge's faces and that of the smoothed edge."""
     from scipy import ndimage
 
     assert grid.mask is not None
-    axis, mask = grid.axes[index], grid.mask
-    modes = ["wrap" if each.periodic else "nearest" for each in (*grid.axes, axis)[:2][::-1]]
-    found = []
-    for way in (-1, 1):
-        beyond = np.roll(mask, -way, axis=1 - index)
-        if not axis.periodic:
-            axis.first(beyond)[-(way > 0)] = True
-        found.append(np.flatnonzero(mask & ~beyond))
-    cells, outwards = np.concatenate(found), np.repeat([-1.0, 1.0], [len(each) for each in found])
-    values = grid.coordinates().items()
-    places: dict[str, Value] = {
-        name: np.broadcast_to(v, grid.shape).flat[cells] for name, v in values
-    }
-    places[axis.name] = places[axis.name] + outwards * axis.spacing / 2
+    if len(grid.axes) == 1:
+        return np.ones(len(cells))
+    modes = ["wrap" if each.periodic else "nearest" for each in reversed(grid.axes)]
     slopes = [
-        ndimage.gaussian_filter(1.0 * mask, 1.5, order=(k, 1 - k), mode=modes).flat[cells]
+        ndimage.gaussian_filter(1.0 * grid.mask, _SMOOTHING, (k, 1 - k), mode=modes).flat[cells]
         / each.spacing
         for k, each in enumerate(grid.axes)
     ]
     steepness = np.linalg.norm(slopes, axis=0)
+    steps = np.zeros(grid.shape, dtype=bool)
+    for k in (0, 1):
+        for faces in _edge_cells(grid, k):
+            long = ndimage.grey_opening(faces, np.roll([_SHORTEST_WALL, 1], k), mode=modes[k])
+            steps |= faces & ~long
+    slanting = ndimage.maximum_filter(steps, int(8 * _SMOOTHING) + 1, mode=modes).flat[cells]
     # Beside a thin wall or a lone cell, smoothing leaves no direction, and the face itself counts.
-    clear = (steepness * min(each.spacing for each in grid.axes) > 0.12) & (
-        slopes[index] * outwards <= 0
-    )
-    return EdgeFaces(
-        cells, outwards, places, np.where(clear, np.abs(slopes[index]) / (steepness + 1e-300), 1)
-    )
+    slanting &= steepness * min(each.spacing for each in grid.axes) > _LEAST_SLOPE
+    slanting &= slopes[index] * normal <= 0
+    return np.where(slanting, np.abs(slopes[index]) / np.where(slanting, steepness, 1), 1.0)

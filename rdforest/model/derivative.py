@@ -9,9 +9,7 @@ from functools import cache
 
 from rdforest.model.operations import OPERATIONS
 from rdforest.model.parser import parse
-from rdforest.model.tree import Expr, apply, number, postorder, substitute
-
-ZERO, ONE = number(0), number(1)
+from rdforest.model.tree import ONE, ZERO, Expr, apply, postorder, substitute
 
 
 def jacobian(functions: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:

@@ -6,6 +6,7 @@ known times. The engine stops at those times, so no step straddles a jump. The s
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from rdforest.arrays import Array
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
 from rdforest.model.operations import NOISE, STEPWISE
-from rdforest.model.tree import Expr, apply, postorder, rewrite, symbol
+from rdforest.model.tree import Expr, apply, names_in, postorder, rewrite, symbol
 
 MAX_JUMPS = 1_000_000
 _SAMPLES = 100_001
@@ -97,9 +98,23 @@ class Forcing:
                 new[node] = self._switch(apply(node.op, *args))
         return rewrite([root], new)[0]
 
+    def corners(self, *roots: Expr) -> Array:
+        """The times within the run at which a `min` or `max` of time alone changes its branch."""
+        found: list[Array] = [np.empty(0)]
+        for node in postorder(*roots):
+            if node.op in ("min", "max") and names_in(node) - self._steps.keys() == {"t"}:
+                # One that turns too often is left to the control of the error.
+                with suppress(InputError):
+                    found.append(self._piecewise(apply("<", *node.args)).times[1:])
+        times = np.unique(np.concatenate(found))
+        return times[times < self._end]
+
     def _switch(self, tree: Expr) -> Expr:
         self.reads.update(postorder(tree))
-        names = {node.name for node in postorder(tree)} & self._steps.keys()
+        return self.steps(*self._piecewise(tree))
+
+    def _piecewise(self, tree: Expr) -> Steps:
+        names = names_in(tree) & self._steps.keys()
 
         def value(t: Array) -> Array:
             result = evaluate(tree, {name: self._steps[name].at(t) for name in names} | {"t": t})
@@ -109,7 +124,7 @@ class Forcing:
         samples = np.linspace(self._start, self._end, _SAMPLES)
         samples = np.unique(np.concatenate([samples, known, np.nextafter(known, -np.inf)]))
         times = np.r_[self._start, _changes(value, samples)]
-        return self.steps(times, value(times))
+        return Steps(times, value(times))
 
 
 def _changes(value: Callable[[Array], Array], samples: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
-from rdforest.model.tree import Expr, names_in
+from rdforest.model.tree import Expr, names_in, symbol
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,16 @@ class Species:
         return [*self.diffusivity, *self.velocity, *self.attraction, *carrier]
 
     @cached_property
+    def carried(self) -> Expr:
+        """What the fluxes act on."""
+        return self.carrier.tree if self.carrier else symbol(self.name)
+
+    @cached_property
     def reads(self) -> set[str]:
         """The variables that its transport depends on."""
         return set().union(*(formula.variables for formula in self.transport))
 
-    @property
+    @cached_property
     def diffuses(self) -> bool:
         return not all(formula.is_zero for formula in self.diffusivity)
 

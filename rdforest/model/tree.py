@@ -10,12 +10,49 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
 class Expr:
-    """`op` is "number", "name", "whole_power" (of exponent `value`) or a key of OPERATIONS."""
+    """`op` is "number", "name", "whole_power" (of exponent `value`) or a key of OPERATIONS.
+
+    Python's arithmetic builds larger trees, and leaves out the terms that are ZERO itself.
+    """
 
     op: str
     args: tuple["Expr", ...] = ()
     value: float = 0.0
     name: str = ""
+
+    def __add__(self, other: "Operand") -> "Expr":
+        if other is ZERO:
+            return self
+        return as_tree(other) if self is ZERO else apply("+", self, other)
+
+    def __sub__(self, other: "Operand") -> "Expr":
+        if other is ZERO:
+            return self
+        return -as_tree(other) if self is ZERO else apply("-", self, other)
+
+    def __mul__(self, other: "Operand") -> "Expr":
+        return ZERO if self is ZERO or other is ZERO else apply("*", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return number(other) * self
+
+    def __truediv__(self, other: "Operand") -> "Expr":
+        return ZERO if self is ZERO else apply("/", self, other)
+
+    def __neg__(self) -> "Expr":
+        return ZERO if self is ZERO else apply("negate", self)
+
+    def __abs__(self) -> "Expr":
+        return ZERO if self is ZERO else apply("abs", self)
+
+    def __lt__(self, other: "Operand") -> "Expr":
+        return apply("<", self, other)
+
+    def __gt__(self, other: "Operand") -> "Expr":
+        return apply(">", self, other)
+
+
+Operand = Expr | float
 
 
 def number(value: float) -> Expr:
@@ -26,8 +63,33 @@ def symbol(name: str) -> Expr:
     return Expr("name", name=name)
 
 
-def apply(op: str, *args: Expr) -> Expr:
-    return Expr(op, args)
+ZERO, ONE = number(0), number(1)
+
+
+def as_tree(value: Operand) -> Expr:
+    return value if isinstance(value, Expr) else number(value)
+
+
+def apply(op: str, *args: Operand) -> Expr:
+    return Expr(op, tuple(map(as_tree, args)))
+
+
+def where(test: Expr, true: Operand, false: Operand) -> Expr:
+    return ZERO if true is ZERO and false is ZERO else apply("where", test, true, false)
+
+
+def maximum(first: Expr, *others: Operand) -> Expr:
+    return _extreme("max", first, others)
+
+
+def minimum(first: Expr, *others: Operand) -> Expr:
+    return _extreme("min", first, others)
+
+
+def _extreme(op: str, result: Expr, others: Iterable[Operand]) -> Expr:
+    for each in others:
+        result = result if each is result else apply(op, result, each)
+    return result
 
 
 def postorder(*roots: Expr) -> list[Expr]:

@@ -1,7 +1,9 @@
 """What a file keeps, besides its records, so that its run can go on to the same bits."""
 
+import json
+import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +13,14 @@ import numpy as np
 from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
-from rdforest.output.metadata import Log
+from rdforest.output.metadata import Attributes, Log
 
-# The room in the header; then twice a count of records, and the simulation's memory at the last.
+# The room in the header; then twice a count of records, and the checkpoint at the last of them.
 CHECKPOINT = "rdforest_checkpoint"
+# The names of that checkpoint's fields, as a JSON list.
+FIELDS = "rdforest_checkpoint_fields"
+
+Checkpoint = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -24,23 +30,44 @@ class Earlier:
     count: int
     times: list[float]
     fields: list[Array]
-    checkpoint: Array
+    stored: Array
+    names: list[str]
     log: Log
 
     @property
     def room(self) -> int:
-        return int(self.checkpoint[0])
+        return int(self.stored[0])
 
     @property
-    def memory(self) -> list[float] | None:
-        slots = self.checkpoint[1:].reshape(2, -1)
-        return next((slot[1:].tolist() for slot in slots if slot[0] == self.count), None)
+    def checkpoint(self) -> Checkpoint | None:
+        for count, *values in self.stored[1:].reshape(2, -1).tolist():
+            if count == self.count and len(values) == len(self.names):
+                pairs = zip(self.names, values, strict=True)
+                return {name: value for name, value in pairs if not math.isnan(value)}
+        return None
 
 
-def checkpoint_with(old: Array | None, count: int, memory: list[float], safe: int = 0) -> Array:
-    """It is written before the records are, so the slot for the `safe` ones is left as it is."""
-    slots = np.tile([0.0, *memory], (2, 1)) if old is None else old[1:].reshape(2, -1).copy()
-    slots[int(slots[0, 0] == safe)] = [count, *memory]
+def field_names(problem: Problem, attributes: Attributes) -> list[str]:
+    """Files that do not name their fields hold the splitting's, in this order."""
+    if FIELDS in attributes:
+        return list(json.loads(attributes[FIELDS]))
+    armed = [f"armed.{each.name}" for each in problem.events if each.condition]
+    first = ["reaction_retries", "transport_retries", "taken"]
+    last = ["watched_step", "events", "triggers", "stopped", *armed]
+    adaptive = len(attributes[CHECKPOINT]) // 2 - 1 > len(first + last)
+    return first + ["rejected", "forced", "failures", "proposal", "restarted"] * adaptive + last
+
+
+def stored_with(
+    old: Array | None, names: list[str], count: int, checkpoint: Checkpoint, safe: int = 0
+) -> Array:
+    """It is written before the records are, so the slot for the `safe` ones is left as it is.
+
+    A field that the checkpoint lacks, since another method has taken over, is stored as NaN.
+    """
+    values = [checkpoint.get(name, math.nan) for name in names]
+    slots = np.tile([0.0, *values], (2, 1)) if old is None else old[1:].reshape(2, -1).copy()
+    slots[int(slots[0, 0] == safe)] = [count, *values]
     return np.asarray(np.r_[0 if old is None else old[0], slots.ravel()])
 
 

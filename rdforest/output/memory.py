@@ -8,6 +8,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of
 from rdforest.case.memory import require_memory, working_bytes
 from rdforest.errors import blame
+from rdforest.output.checkpoint import Checkpoint
 from rdforest.output.metadata import (
     Attributes,
     Log,
@@ -38,7 +39,7 @@ class MemoryWriter:
         ]
         self._attributes = global_attributes(case)
 
-    def write(self, t: float, fields: list[Array], memory: list[float], log: Log) -> None:
+    def write(self, t: float, fields: list[Array], checkpoint: Checkpoint, log: Log) -> None:
         for records, values in zip(self._values, record(self._problem, t, fields), strict=True):
             records[self.written] = values.reshape(records.shape[1:])
         self.written += 1

@@ -116,6 +116,7 @@ def global_attributes(case: Case) -> Attributes:
         "rdforest_format": np.int32(FORMAT_VERSION),
         "case": case.to_toml(),
         "species": " ".join(problem.storage.species),
+        "method": problem.scheme.method,
         "inputs": json.dumps(fingerprints(problem, problem.schedule.end)),
     }
     if notes:

@@ -5,6 +5,7 @@ keeps its place on disk, since room is left in it. A new file gets its name once
 """
 
 import errno
+import json
 import os
 import shutil
 import time
@@ -20,7 +21,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of
 from rdforest.case.memory import size_text
 from rdforest.errors import InputError, SimulationError
-from rdforest.output.checkpoint import CHECKPOINT, Earlier, Sidecar, checkpoint_with
+from rdforest.output.checkpoint import CHECKPOINT, FIELDS, Checkpoint, Earlier, Sidecar, stored_with
 from rdforest.output.files import drafted, locked, uninterrupted
 from rdforest.output.metadata import (
     Attributes,
@@ -41,14 +42,14 @@ _ROOM = "room in the header"
 
 
 class NetcdfWriter:
-    """`written` counts the records that are safely in the file. `memory` is the simulation's."""
+    """`written` counts the records that are safely in the file."""
 
     def __init__(
         self,
         case: Case,
         path: Path,
         overwrite: bool,
-        memory: list[float],
+        checkpoint: Checkpoint,
         earlier: Earlier | None = None,
     ) -> None:
         self._case, self.path, self._problem = case, path, problem_of(case)
@@ -59,13 +60,15 @@ class NetcdfWriter:
         )
         self.written, self._log = (earlier.count, earlier.log) if earlier else (0, [])
         self._batch: list[list[Array]] = []
-        self._latest: tuple[list[float], int, list[Array]] = (memory, 0, [])
+        self._latest: tuple[Checkpoint, int, list[Array]] = (checkpoint, 0, [])
         self._last_write = -np.inf
         self._lock: BinaryIO | None = None
         _check_space(case, path, self.written)
         self._attributes = global_attributes(case) | outcome("incomplete", 0, 0, None)
+        self._names = earlier.names if earlier else list(checkpoint)
+        self._attributes[FIELDS] = json.dumps(self._names)
         self._attributes[CHECKPOINT] = (
-            earlier.checkpoint if earlier else checkpoint_with(None, 0, memory)
+            earlier.stored if earlier else stored_with(None, self._names, 0, checkpoint)
         )
         self._room = earlier.room if earlier else 0
         with self._writing():
@@ -75,14 +78,14 @@ class NetcdfWriter:
             else:
                 self._rebuild(overwrite)
 
-    def write(self, t: float, fields: list[Array], memory: list[float], log: Log) -> None:
+    def write(self, t: float, fields: list[Array], checkpoint: Checkpoint, log: Log) -> None:
         many = 2 * self._bytes < _BATCH_BYTES
         values = record(self._problem, t, fields)
         values = [each.copy() for each in values] if many else values
         species = self._sidecar.needs(fields)
         with uninterrupted(not many):
             self._batch.append(values)
-            self._latest, self._log = (memory, self.written + len(self._batch), species), log
+            self._latest, self._log = (checkpoint, self.written + len(self._batch), species), log
             overdue = time.monotonic() > self._last_write + _BATCH_SECONDS
             if overdue or not many or len(self._batch) * self._bytes >= _BATCH_BYTES:
                 self._flush()
@@ -111,14 +114,14 @@ class NetcdfWriter:
                 self._lock.close()
 
     def _flush(self) -> None:
-        memory, total, species = self._latest
+        checkpoint, total, species = self._latest
         batch, self._batch = self._batch[: total - self.written], []
         if not batch:
             return
         with uninterrupted(), self._writing():
             self._reserve(len(batch) * self._bytes)
-            self._attributes[CHECKPOINT] = checkpoint_with(
-                self._attributes[CHECKPOINT], total, memory, self.written
+            self._attributes[CHECKPOINT] = stored_with(
+                self._attributes[CHECKPOINT], self._names, total, checkpoint, self.written
             )
             self._update()
             with self._sidecar.replaced(total, species):

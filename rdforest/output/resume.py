@@ -12,11 +12,12 @@ import numpy as np
 import tomli_w
 
 from rdforest.case.case import Case, problem_of, source_of, with_problem
+from rdforest.case.load import load_case
 from rdforest.case.prepare import without_dates
 from rdforest.case.schema import SOURCE_KEYS, TimeTable
 from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame
-from rdforest.output.checkpoint import CHECKPOINT, Earlier, Sidecar
+from rdforest.output.checkpoint import CHECKPOINT, Earlier, Sidecar, field_names
 from rdforest.output.files import locked
 from rdforest.output.metadata import FORMAT_VERSION, fingerprints
 from rdforest.version import __version__
@@ -36,7 +37,7 @@ def read_earlier(case: Case, path: Path) -> tuple[Case, Earlier]:
                 attributes = {name: file.getncattr(name) for name in file.ncattrs()}
                 if CHECKPOINT not in attributes or attributes["rdforest_format"] > FORMAT_VERSION:
                     raise InputError("is not a run that this rdforest can resume", AGAIN)
-                check_same(case, attributes, _FREE)
+                case = check_same(case, attributes, _FREE)
                 earlier = _earlier(case, path, file, attributes)
         except (OSError, RuntimeError) as error:
             raise InputError(
@@ -61,17 +62,26 @@ def _earlier(case: Case, path: Path, file: Any, attributes: dict[str, Any]) -> E
         fields = [
             np.nan_to_num(file[name][-1]).reshape(problem.grid.shape) for name in case.species
         ]
-    earlier = Earlier(len(times), times, fields, attributes[CHECKPOINT], log)
-    if earlier.memory is None or (
+    earlier = Earlier(
+        len(times), times, fields, attributes[CHECKPOINT], field_names(problem, attributes), log
+    )
+    if earlier.checkpoint is None or (
         times and (times[0] != problem.schedule.start or min(np.diff(times), default=1) <= 0)
     ):
         raise InputError("has been cut or changed since its run wrote it", AGAIN)
     return earlier
 
 
-def check_same(case: Case, attributes: dict[str, Any], free: tuple[str, ...]) -> None:
-    """Refuse a file whose case differs in any key but the free ones, or in its data."""
+def check_same(case: Case, attributes: dict[str, Any], free: tuple[str, ...]) -> Case:
+    """Refuse a file whose case differs in any key but the free ones, or in its data.
+
+    A case that leaves the method open is returned with the file's.
+    """
     document = tomllib.loads(attributes["case"])
+    # Files that name no method were made by the splitting.
+    method = document["scheme"].setdefault("method", "splitting")
+    if method != "auto" and tomllib.loads(case.to_toml())["scheme"]["method"] == "auto":
+        case = load_case(case, {"scheme.method": method})
     old, new = (dict(_flattened(each)) for each in (document, tomllib.loads(case.to_toml())))
     changes = [
         f"{key} was {old.get(key, 'not set')} and is {new.get(key, 'not set')}"
@@ -89,6 +99,7 @@ def check_same(case: Case, attributes: dict[str, Any], free: tuple[str, ...]) ->
     if changes:
         more = f"; and {len(changes) - 5} more" if len(changes) > 5 else ""
         raise InputError(f"is from another case: {'; '.join(changes[:5])}{more}", AGAIN)
+    return case
 
 
 def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

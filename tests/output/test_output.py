@@ -81,7 +81,7 @@ def test_gdal_has_it_the_right_way_up(path):
 def test_the_file_and_memory_hold_the_same(space):
     case = one_species("uniform(0, 1)", {"end": 1}, name="ρ", reaction=1, units="kg", **space)
     with rdforest.run(case, output="out.nc") as stored:
-        del stored.attrs["rdforest_checkpoint"]
+        del stored.attrs["rdforest_checkpoint"], stored.attrs["rdforest_checkpoint_fields"]
         xarray.testing.assert_identical(stored, rdforest.run(case))
         assert_array_equal(stored["ρ"].dims, ["time", *sorted(space.get("grid", ""), reverse=True)])
 

@@ -6,11 +6,12 @@ from rdforest.engine.codegen.inputs import Lifted
 from rdforest.engine.codegen.linear import Matrix
 from rdforest.engine.codegen.loop import Loop
 from rdforest.engine.kernels.layout import FLUSH, GROUPS, ROW, TINY
-from rdforest.model.derivative import ZERO, jacobian
-from rdforest.model.tree import postorder
+from rdforest.model.derivative import jacobian
+from rdforest.model.operations import SINGULAR
+from rdforest.model.tree import ZERO, postorder
 
-# Operations whose derivative can be infinite or undefined where their value is not, as √w at 0.
-_SINGULAR = {"^", "sqrt", "log", "ln", "log2", "log10", "asin", "acos", "hypot", "atan2"}
+# The relative rounding error of a rate, beside the terms that cancel in it.
+_ROUNDING = 1e-14
 
 
 class BlockPass:
@@ -33,7 +34,7 @@ class BlockPass:
         """The entries of the Jacobian at the end of the step that are not identically zero."""
         roots, slopes = self.reactions.roots, {}
         for i, row in enumerate(jacobian(roots, [f"w{j}" for j in self.species])):
-            singular = any(node.op in _SINGULAR for node in postorder(roots[i]))
+            singular = any(node.op in SINGULAR for node in postorder(roots[i]))
             for j in (j for j in self.species if row[j] is not ZERO):
                 (slope,) = self.loop.evaluate([row[j]], self.names(w, self.later))
                 finite = "{0} if abs({0}) < math.inf else 0.0"
@@ -44,7 +45,7 @@ class BlockPass:
         """No step can be more exact than the rounding of the terms that cancel in its rate."""
         terms = {place: self.let("abs({} * {})", s, w[place[1]]) for place, s in slopes.items()}
         rows = ([term for (k, _), term in terms.items() if k == i] for i in self.species)
-        return [self.let("1e-14 * {}", self.loop.total(row)) for row in rows]
+        return [self.let(f"{_ROUNDING} * {{}}", self.loop.total(row)) for row in rows]
 
     def scales(self, new: list[str]) -> list[str]:
         return self.each("tolerance * max({}, abs({}))", self.sizes(self.old()), new)
@@ -57,7 +58,7 @@ class BlockPass:
     def sizes(self, w: list[str]) -> list[str]:
         return [w[i] if self.nonnegative[i] else self.let("abs({})", w[i]) for i in self.species]
 
-    def sound(self, w: list[str]) -> str:
+    def admissible(self, w: list[str]) -> str:
         """Whether all densities are finite, and none is negative that must not be."""
         tests = [self.let(f"{{}} >= {-FLUSH}", w[i]) for i in self.species if self.nonnegative[i]]
         return self.every([*tests, self.let("{} < math.inf", self.loop.total(self.sizes(w)))])

@@ -45,7 +45,7 @@ class Newton(BlockPass):
         )
         small = self.every(self.each("abs({}) <= {}", change, allowed))
         self.loop.flag(f"0 if {small} else {UNCONVERGED}")
-        self.loop.flag(f"0 if {self.sound(new)} else {OUT_OF_BOUNDS}")
+        self.loop.flag(f"0 if {self.admissible(new)} else {OUT_OF_BOUNDS}")
 
     def screen(self) -> None:
         """Below σ = 1/2 a step amplifies a decay that is faster than 2/((1 − 2σ)τ)."""

@@ -31,12 +31,12 @@ class RungeKutta(BlockPass):
         defects = self.each("{} - {} - 0.5 * tau * ({} + {})", new, old, rates[0], rates[-1])
         weight = self.let("0.5 * tolerance**0.4")
         worst = self.each("10.0 * abs({}) + {} * abs({})", errors, weight, defects)
-        worst[0] = self.let("{} if {} else math.inf", worst[0], self.sound(new))
+        worst[0] = self.let("{} if {} else math.inf", worst[0], self.admissible(new))
         self.judge(worst, self.scales(new), self.load(KNOWN))
         self.store(NEW, new)
         self.store(CHANGE, errors)
 
-    def survey(self) -> None:
+    def stiffness(self) -> None:
         """What a step that has missed needs to know from the Jacobian.
 
         Leaves the rounding of the rates, and returns the bits of the fastest rate of decay.

@@ -100,7 +100,7 @@ def sweep(
     """Step from `old` to `new`. Returns nonzero if a cell ends below `least` or not finite."""
     (phase, worker), (ny, nx), step = divmod(turn, workers), old.shape, sigma * tau
     kx, ky, tile, square = pointer(x_faces), pointer(y_faces), tiles[worker], squares[worker]
-    x_table, y_table, unsound = tables[worker, 0], tables[worker, 1], 0
+    x_table, y_table, failed = tables[worker, 0], tables[worker, 1], 0
     if phase == 0:
         factor(x_table, kx, x_ends, nx, step)
         factor(y_table, ky, y_after, ny, step)
@@ -114,5 +114,5 @@ def sweep(
             join(seams, left, ny, ky, y_after, y_table, step)
     else:
         for top in portion(ny, worker, workers):
-            unsound += complete(new, top, y_table, seams, step, least)
-    return unsound
+            failed += complete(new, top, y_table, seams, step, least)
+    return failed

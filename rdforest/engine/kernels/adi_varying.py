@@ -86,7 +86,7 @@ def sweep_columns(
     worker: int, workers: int, new: Array, ky: Array, ay: Array, y_ends: Array, edge: Array,
     tiles: Array, step: float, periodic: bool, least: float,
 ) -> int:  # fmt: skip
-    (ny, nx), tile, unsound = new.shape, tiles[worker], 0
+    (ny, nx), tile, failed = new.shape, tiles[worker], 0
     for first in portion(nx, worker, workers):
         gather(new, first, tile[0])
         gather(y_ends, first, tile[1])
@@ -98,5 +98,5 @@ def sweep_columns(
         gather(ky, first, tile[5])
         gather(ay, first, tile[6])
         _relax_tile(tile, len(edge) > 0, ny, step, step, periodic)
-        unsound += scatter(tile[0], new, first, least)
-    return unsound
+        failed += scatter(tile[0], new, first, least)
+    return failed

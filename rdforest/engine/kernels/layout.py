@@ -13,11 +13,16 @@ UNCONVERGED, OUT_OF_BOUNDS = 1, 2
 # Tridiagonal systems are solved this many at a time.
 LANES = 32
 # The rows that describe an axis's sides, each followed by its twin for the high side: the rate at
-# which the end cell loses, what it gains, how far a ghost cell beyond the side is above it, and
-# the gain for each unit of the value on the side.
-LOSS, GAIN, GHOST, ADMIT, END_ROWS = 0, 2, 4, 6, 8
-# Where a formula is evaluated.
-AT_CELLS, X_FACES, Y_FACES = range(3)
+# which the end cell loses, and what it gains.
+LOSS, GAIN, END_ROWS = 0, 2, 4
+
+# A stencil is evaluated for at most this many cells of a row at a time, into rows of `work`.
+SEGMENT = 512
+SEGMENT_ROW = SEGMENT + 8
+# The entries of a stencil's plan. The first three are addresses. WRAPS says that x is periodic.
+KERNEL, STORED, CONSTANTS, ROWS, COLUMNS, REACH, WRAPS, PLAN_ENTRIES = range(8)
+# A list of boundary faces has the same first three, and the address of each segment's first face.
+STARTS, LIST_ENTRIES = 3, 4
 
 # Densities below FLUSH become zero, well before arithmetic on them turns subnormal and slow.
 FLUSH = 1e-250

@@ -13,11 +13,11 @@ def sweep_line(
     tau: float, sigma: float, periodic: bool, least: float,
 ) -> int:  # fmt: skip
     """Step from `old` to `new`. Returns how many cells end below `least` or not finite."""
-    n, unsound = len(old), 0
+    n, failed = len(old), 0
     for i in range(n):
         new[i] = old[i]
     c, g, z = scratch[0], scratch[1], scratch[2]
     relax(new, k, a, ends, edge[0], edge[1], c, g, z, n, sigma * tau, tau, periodic)
     for i in range(n):
-        unsound += not ((new[i] >= least) & (new[i] < math.inf))
-    return unsound
+        failed += not ((new[i] >= least) & (new[i] < math.inf))
+    return failed

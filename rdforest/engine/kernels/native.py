@@ -38,13 +38,29 @@ def pointer(typing: Any, array: Any) -> Code:
 
 
 @primitive
-def at_address(typing: Any, address: Any, offset: Any) -> Code:
-    """A pointer to the number that lies `offset` numbers past an address."""
-
+def address_of(typing: Any, array: Any) -> Code:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.gep(builder.inttoptr(args[0], ir.DoubleType().as_pointer()), [args[1]])
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.ptrtoint(data, ir.IntType(64))
 
-    return types.CPointer(types.float64)(types.int64, types.int64), emit
+    return types.int64(array), emit
+
+
+def _reader(kind: Any) -> Callable[..., Any]:
+    @primitive
+    def read(typing: Any, address: Any, offset: Any) -> Code:
+        """A pointer to the item that lies `offset` items past an address."""
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            start = builder.inttoptr(args[0], context.get_value_type(kind).as_pointer())
+            return builder.gep(start, [args[1]])
+
+        return types.CPointer(kind)(types.int64, types.int64), emit
+
+    return read
+
+
+at_address, integers_at, bytes_at = map(_reader, (types.float64, types.int64, types.uint8))
 
 
 @primitive

@@ -84,13 +84,13 @@ def _link(
 @helper
 def complete(new: Array, top: int, table: Array, seams: Array, step: float, least: float) -> bool:
     """Add the response to what enters a strip. True if a cell ends below `least` or not finite."""
-    seam, unsound = top // LANES * SEAM_ROWS, False
+    seam, failed = top // LANES * SEAM_ROWS, False
     for j in range(top, min(top + LANES, len(new))):
         lower, upper = step * table[FROM_BELOW, j], step * table[FROM_ABOVE, j]
         for left in range(0, new.shape[1], LANES):
             entered = lower * read(seams, seam + _BELOW, left)
             entered = entered + upper * read(seams, seam + _ABOVE, left)
             values = flush(read(new, j, left) + entered, FLUSH)
-            unsound |= any_outside(values, least)
+            failed |= any_outside(values, least)
             write(new, j, left, values)
-    return unsound
+    return failed

@@ -1,6 +1,6 @@
 """Taking one block of cells through a reaction step, in as many substeps as it needs.
 
-Each sound substep is written to the state, so after a failure it holds the last sound densities.
+Each substep is written to the state, so after a failure that holds the last admissible densities.
 """
 
 import math
@@ -82,7 +82,7 @@ def controlled(
 
     If the block has an explicit pass, that takes every substep at which it is stable.
     """
-    (_, _, _, correct, explicit, survey), data, _ = block
+    (_, _, _, correct, explicit, stiffness), data, _ = block
     sigma = method[0]
     done, tau, stable, turns = 0.0, span, math.inf if explicit else 0.0, 0
     missed = False
@@ -111,7 +111,7 @@ def controlled(
                 return DONE
             done += tau
         if explicit and missed:
-            decay = from_bits(call(survey, (data, t + done, 0.0, sigma, tolerance)))
+            decay = from_bits(call(stiffness, (data, t + done, 0.0, sigma, tolerance)))
             stable = _EXPLICIT_REACH / decay if decay < math.inf else 0.0
         order = (3.0 if sigma == 0.5 else 2.0) if implicit else 5.0
         proposal = tau * min(max(0.85 * error ** (-1.0 / order), 0.1), 5.0 if implicit else 2.0)

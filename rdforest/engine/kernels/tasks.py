@@ -64,6 +64,7 @@ def task(signature: str, phases: int = 1) -> Callable[[Callable[..., int]], Call
     """Turn f(turn, workers, *args) into f(workers, *args), the sum over all turns.
 
     A turn is phase·workers + worker. All workers end one phase before any starts the next.
+    A call may give its own number of `phases`.
     """
 
     def decorate(function: Callable[..., int]) -> Callable[..., int]:
@@ -71,7 +72,7 @@ def task(signature: str, phases: int = 1) -> Callable[[Callable[..., int]], Call
         spread: Any = _spread
         enter = kernel(f"i8(i8, i8, Tuple((i8, i8, {signature})))")(_enter)
 
-        def run(workers: int, *args: Any) -> int:
+        def run(workers: int, *args: Any, phases: int = phases) -> int:
             with _ONE_AT_A_TIME:
                 return enter(spread.address, phases, (body.address, workers, *args))
 

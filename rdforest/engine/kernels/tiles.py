@@ -48,12 +48,12 @@ def gather(source: Array, first: int, tile: Array) -> None:
 @helper
 def scatter(tile: Array, target: Array, first: int, least: float) -> bool:
     """target[:, first:first + LANES] = tile[:n]. True if any lane is out of bounds."""
-    unsound = False
+    failed = False
     for r in range(len(target)):
         prefetch(target, r + _AHEAD, first)
-        unsound |= any_outside(get(tile, r), least)
+        failed |= any_outside(get(tile, r), least)
         write(target, r, first, get(tile, r))
-    return unsound
+    return failed
 
 
 @helper

@@ -40,8 +40,8 @@ def relax(
 ) -> None:  # fmt: skip
     """w += step·g, where (I − implicit·A) g = A w + b, by the Thomas algorithm.
 
-    k[i] and a[i] belong to the face below cell i, as in Faces. The end cells lose at their LOSS
-    in `ends`, and b is their GAIN. Any cell may also have a `loss` and a `gain`. On a periodic
+    k[i] and a[i] belong to the face below cell i, as in Coefficients. The end cells lose at their
+    LOSS in `ends`, and b is their GAIN. Any cell may also have a `loss` and a `gain`. On a periodic
     line face 0 joins the two ends. c, g and z are scratch.
 
     With implicit = στ and step = τ this is Samarskaya's A.5. Solving for the rate g, not the

@@ -26,7 +26,7 @@ def sweep_uniform_line(
     tau: float, sigma: float, least: float,
 ) -> int:  # fmt: skip
     """Step from `old` to `new`. Returns how many cells end below `least` or not finite."""
-    n, w, k, rate, unsound = len(old), pointer(old), pointer(faces), pointer(new), 0
+    n, w, k, rate, failed = len(old), pointer(old), pointer(faces), pointer(new), 0
     factor(table, k, ends, n, sigma * tau)
     ratio, ring = pointer(table[RATIO]), pointer(table[RING])
     for i in range(1, n - 1):
@@ -42,5 +42,5 @@ def sweep_uniform_line(
     across = ring[n] * (rate[n - 1] - rate[0])
     for i in range(n):
         new[i] = value = flush(w[i] + tau * (rate[i] + ring[i] * across), FLUSH)
-        unsound += not ((value >= least) & (value < math.inf))
-    return unsound
+        failed += not ((value >= least) & (value < math.inf))
+    return failed

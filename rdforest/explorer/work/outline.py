@@ -9,7 +9,8 @@ from rdforest.case.case import Case, Problem, problem_of, source_of
 from rdforest.case.library import builtin_models
 from rdforest.case.prepare import without_dates
 from rdforest.case.recipe import Recipe, gather, read_model
-from rdforest.case.schema import CaseFile
+from rdforest.case.schema import METHODS, CaseFile
+from rdforest.case.scheme import asked_method
 from rdforest.case.validation import validate
 from rdforest.explorer.work.draft import SPACES, Draft
 from rdforest.explorer.work.equations import equations
@@ -158,6 +159,7 @@ def _numerics(tables: CaseFile, problem: Problem) -> Iterator[Control]:
     }
     for key, (label, value) in rows.items():
         yield Control("Numerics", key, label, "" if value is None else value)
+    yield Control("Numerics", "scheme.method", "method", asked_method(scheme, schedule), METHODS)
     yield Control("Numerics", "scheme.splitting", "splitting", scheme.splitting, ("strang", "lie"))
 
 

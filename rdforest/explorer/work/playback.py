@@ -20,7 +20,7 @@ _SECONDS_FOR_AN_ODE = 20
 class Moment(NamedTuple):
     t: float
     fields: list[Array]
-    memory: list[float]
+    checkpoint: dict[str, float]
     log: Log
 
 
@@ -41,10 +41,8 @@ class Playback:
         self._before: Moment | None = None
         if earlier and earlier._before:
             self.now, self.index = earlier._before, earlier.index - 1
-            t, fields, memory, log = self.now
-            # Where something first moves, the stepper is of another kind.
-            memory = memory if len(memory) == len(simulation.memory()) else simulation.memory()
-            simulation.resume(t, fields[: len(case.species)], memory, log)
+            t, fields, checkpoint, log = self.now
+            simulation.resume(t, fields[: len(case.species)], checkpoint, log)
         self.advance()
 
     @property
@@ -85,4 +83,4 @@ class Playback:
     def _moment(self) -> Moment:
         simulation = self.run.simulation
         fields = [each.copy() for each in simulation.fields()]
-        return Moment(simulation.t, fields, simulation.memory(), list(simulation.events.log))
+        return Moment(simulation.t, fields, simulation.checkpoint(), list(simulation.events.log))

@@ -22,7 +22,7 @@ def save(case: Case, playback: Playback, path: Path, ranges: Mapping[str, Any], 
     schedule, now = problem_of(case).schedule, playback.now
     if path.suffix == ".png" and (len(problem_of(case).grid.axes) == 2 or not playback.index):
         writer = MemoryWriter(_with_times(case, (now.t,)))
-        writer.write(now.t, now.fields, [], [])
+        writer.write(now.t, now.fields, {}, [])
         plot(writer.dataset(), ranges=ranges, log=log).savefig(path, dpi=150)
         return
     if playback.index < 1:

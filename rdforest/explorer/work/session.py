@@ -72,7 +72,7 @@ class Session:
         playback, (key, *others) = self._playback, values
         if (
             not playback
-            or not self._plain._problem.grid.axes
+            or not problem_of(self._plain).grid.axes
             or others
             or key.startswith(("grid.", "space"))
         ):
@@ -98,7 +98,7 @@ class Session:
 
     def _continued(self, key: str, value: Any, t: float) -> list[list[float]]:
         """The parameter's table of steps, if it can change in mid-run."""
-        problem = self._plain._problem
+        problem = problem_of(self._plain)
         known = problem.model.parameters.get(key.removeprefix("parameters."))
         if not known or known.formula.variables or isinstance(value, str):
             return []
@@ -110,7 +110,7 @@ class Session:
     ) -> None:
         """Set species along a path, now."""
         assert self._playback
-        grid = self._plain._problem.grid
+        grid = problem_of(self._plain).grid
         # A smaller brush could fall between the centres of the cells.
         radius = max(radius, 0.51 * float(np.linalg.norm([axis.spacing for axis in grid.axes])))
         region = stroke(points, radius)

@@ -17,7 +17,7 @@ import numpy as np
 
 from rdforest.case.case import Case
 from rdforest.case.memory import size_text
-from rdforest.errors import InputError, SimulationError, blame
+from rdforest.errors import InputError, SimulationError
 from rdforest.output.files import drafted, locked, uninterrupted
 from rdforest.output.metadata import FORMAT_VERSION
 from rdforest.output.resume import AGAIN, check_same
@@ -45,13 +45,10 @@ _ROOM = "room in the header"
 class SweepFile:
     """`done` counts the members that are in the file, and `failed` those of them that failed."""
 
-    def __init__(self, path: Path, layout: Layout, case: Case, batch: int, resume: bool) -> None:
+    def __init__(self, path: Path, batch: int, resume: bool) -> None:
         self.path = path
         self._lock = locked(path)
         try:
-            with blame(file=str(path)):
-                if resume:
-                    _check_same(path, layout, case)
             with self._writing():
                 self._file = netCDF4.Dataset(path.absolute(), "a")
         except BaseException:
@@ -200,7 +197,9 @@ def _define(file: Any, layout: Layout) -> None:
             file[STATE][part] = PENDING
 
 
-def _check_same(path: Path, layout: Layout, case: Case) -> None:
+def resumable(path: Path, layout: Layout, case: Case) -> Case:
+    """The case with which the sweep in a file goes on, if that is the same sweep."""
+    locked(path).close()
     try:
         with netCDF4.Dataset(path.absolute()) as file:
             attributes = {name: file.getncattr(name) for name in file.ncattrs()}
@@ -213,8 +212,9 @@ def _check_same(path: Path, layout: Layout, case: Case) -> None:
         and attributes["sweep"] == layout.attributes["sweep"]
     ):
         raise InputError("has been cut short since its sweep wrote it", AGAIN)
-    check_same(case, attributes, ("title",))
+    case = check_same(case, attributes, ("title",))
     old, new = (json.loads(each["sweep"]) for each in (attributes, layout.attributes))
     for what in (what for what in new if old.get(what) != new[what]):
         change = "" if what == "the values" else f", from {old.get(what)} to {new[what]}"
         raise InputError(f"is from another sweep: there is a change in {what}{change}", AGAIN)
+    return case

@@ -75,7 +75,7 @@ class History:
             if fronts:
                 shapes = map(problem.shape_of, problem.written)
                 cut = [f[0, :r, :c] for f, (r, c) in zip(fields, shapes, strict=True)]
-                self.writer.write(t, cut, [], [])
+                self.writer.write(t, cut, {}, [])
             times.append(t)
         self.times = np.array(times)
         self.means = dict(zip(problem.written, means[:, : len(times)], strict=True))

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from rdforest.studies.ensemble.ensemble import Ensemble, Progress
 from rdforest.studies.ensemble.job import Job, first_that_loads
 from rdforest.studies.inputs import as_names, varied_from
 from rdforest.studies.sweeps.design import Design, make_design
-from rdforest.studies.sweeps.file import SweepFile, create
+from rdforest.studies.sweeps.file import SweepFile, create, resumable
 from rdforest.studies.sweeps.layout import sweep_layout
 from rdforest.studies.sweeps.summaries import Summaries, choose_summaries
 
@@ -52,11 +53,15 @@ class Sweep:
         self, path: Path, overwrite: bool, resume: bool, scheduler: Any, threads: int | None
     ) -> Iterator[SweepFile]:
         check_output(self.case, path, overwrite, resume)
-        with Ensemble(self._job, scheduler, threads) as self._ensemble:
-            if not (resume := resume and path.exists()):
+        job = self._job
+        if resume := resume and path.exists():
+            with blame(file=str(path)):
+                job = replace(job, source=source_of(resumable(path, self.layout, self.case)))
+        with Ensemble(job, scheduler, threads) as self._ensemble:
+            if not resume:
                 create(path, self.layout, overwrite)
             batch = self._ensemble.batch
-            with closing(SweepFile(path, self.layout, self.case, batch, resume)) as file:
+            with closing(SweepFile(path, batch, resume)) as file:
                 yield file
 
     def fill(self, file: SweepFile, progress: Progress = lambda share: None) -> None:

@@ -1,0 +1,99 @@
+"""Choosing the method of a case, and its settings."""
+
+from collections.abc import Mapping, Sequence
+
+from rdforest.case.case import Scheme
+from rdforest.case.schedule import Schedule
+from rdforest.case.schema import SchemeTable
+from rdforest.errors import InputError
+from rdforest.grid.boundary import Boundary
+from rdforest.grid.grid import Grid
+from rdforest.model.events import Event
+from rdforest.model.model import Model
+from rdforest.model.operations import STEPWISE
+from rdforest.model.tree import depending_on
+
+# Newton's tolerance with fixed steps. With adaptive ones it is a share of theirs, down to rounding.
+_NEWTON_FIXED, _NEWTON_SHARE, _NEWTON_LEAST = 1e-9, 100, 1e-14
+_UNSPLIT = "splitting loses accuracy with "
+
+
+def asked_method(table: SchemeTable, schedule: Schedule) -> str:
+    """A case with no `method` that gives a step, or a setting of the splitting, asks for that."""
+    given = table.model_fields_set
+    return "splitting" if "method" not in given and (given or schedule.step) else table.method
+
+
+def automatic(
+    model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Boundary]
+) -> tuple[str, str]:
+    """The method for adaptive steps, and why.
+
+    It rests on the form of the equations alone, so a later end or other records cannot change it.
+    """
+    moving = [each for each in model.species if each.mobile and grid.axes]
+    moving = [each for each in moving if each.diffuses or each.velocity]
+    if not moving:
+        return "splitting", "nothing moves, so each cell can take its own steps"
+    reactions = [each.reaction.tree for each in model.species]
+    changing = depending_on([*model.names, "t"], *reactions)
+    if any(node.op in {*STEPWISE, "%"} for node in changing):
+        return "splitting", "a reaction jumps, so cells need their own steps"
+    read = set().union(*(each.reads for each in moving))
+    read_by_reactions = set().union(*(each.reaction.variables for each in model.species))
+    causes = {
+        "a mask": grid.mask is not None,
+        "a habitat that varies": not (read | read_by_reactions).isdisjoint(grid.local),
+        "what crosses the boundary": any(each.kind != "closed" for each in boundaries.values()),
+        "a carrier": any(each.carrier for each in moving),
+        "wind or attraction": any(each.velocity for each in moving),
+        "a diffusivity that depends on densities": not read.isdisjoint(model.names),
+    }
+    for cause in (cause for cause, holds in causes.items() if holds):
+        return "chebyshev", _UNSPLIT + cause
+    return "splitting", "the habitat is uniform and closed"
+
+
+def build_scheme(
+    table: SchemeTable, schedule: Schedule, events: Sequence[Event], choice: tuple[str, str]
+) -> Scheme:
+    """`choice` is what `automatic` gives."""
+    symmetric = table.sigma == 0.5 and table.splitting == "strang"
+    # Long adaptive steps could pass over a condition that holds only for a while.
+    watched = any(event.condition for event in events) and bool(schedule.tolerance)
+    if table.high_order and not symmetric:
+        remedy = "Remove it, or leave sigma and splitting at those defaults."
+        raise InputError('needs sigma = 0.5 and splitting = "strang"', remedy, "scheme.high_order")
+    if table.high_order and watched:
+        cause = "would let adaptive steps pass over the conditions of events"
+        raise InputError(cause, "Remove it, or give a fixed time.step.", "scheme.high_order")
+    high_order = bool(schedule.tolerance) and symmetric and not watched
+    newton = _NEWTON_FIXED
+    if schedule.tolerance:
+        newton = max(schedule.tolerance / _NEWTON_SHARE, _NEWTON_LEAST)
+    return Scheme(
+        *_method(table, schedule, choice),
+        table.sigma,
+        table.splitting,
+        table.newton_tolerance or newton,
+        table.newton_iterations,
+        high_order if table.high_order is None else table.high_order,
+    )
+
+
+def _method(
+    table: SchemeTable, schedule: Schedule, choice: tuple[str, str]
+) -> tuple[str, str, str]:
+    """Also the reason, and the fallback."""
+    asked = asked_method(table, schedule)
+    # A result's own case spells out the defaults, so beside a method only other values count.
+    keys = table.model_dump(exclude={"method"}, exclude_defaults="method" in table.model_fields_set)
+    settings = [f"scheme.{key}" for key in keys if key in table.model_fields_set]
+    if asked not in ("auto", "splitting") and settings:
+        remedy = 'Remove it, or use method = "splitting".'
+        raise InputError(f'is a setting of the splitting, not of "{asked}"', remedy, settings[0])
+    if table.method != "auto":
+        return asked, "the case asks for it", ""
+    if settings := ["time.step"] * bool(schedule.step) + settings:
+        return "splitting", f"the case sets {settings[0]}", ""
+    return *choice, "" if choice[0] == "splitting" else "splitting"

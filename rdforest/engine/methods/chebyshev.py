@@ -1,0 +1,184 @@
+"""An unsplit method: stabilised explicit Runge-Kutta steps of fourth order."""
+
+import math
+from bisect import bisect_left
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from rdforest.engine.compiled import Stencil, compile_rates
+from rdforest.engine.context import Context
+from rdforest.engine.failure import step_failure
+from rdforest.engine.fields import Maxima
+from rdforest.engine.methods import tableaus
+from rdforest.engine.methods.explicit import Estimate, RungeKuttaStep
+from rdforest.engine.methods.method import Method
+from rdforest.engine.space.advection import Advection
+from rdforest.engine.space.operator import perron_root
+from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
+from rdforest.engine.state import State
+from rdforest.model.tree import ZERO
+
+# The spectrum may grow by this factor within a step.
+_MARGIN = 1.02
+# The greatest τ|λ| at which SSPRK(10,4) keeps signs. Euler's step does up to 2, less at an inflow.
+_POSITIVE_REACH = 1.5 / tableaus.EULER_SHARE
+# Where the limited wind has at least this share of the spectrum, all steps are of that method.
+_WINDY = 1 / 3
+# A front's leading edge grows at twice the rate of the reaction. What grows at over this many times
+# that rate lies far ahead of it, and never catches up.
+_LEADING_EDGE = 2.5
+# After a step that went negative, the next may be this long beside it, and each after that so much
+# longer than the last.
+_RETREAT, _RECOVERY = 0.5, 1.1
+# A fixed step is halved where it would miss even this tolerance, at most so many times.
+_FIXED_TOLERANCE, _MOST_HALVINGS = 0.05, 40
+# Reactions are stiff if they decay so many times as fast as anything moves or grows. After so many
+# stages in a row of that, an implicit step would do better.
+_STIFF, _MOST_STIFF_STAGES = 100, 3000
+
+
+class _Compiled(NamedTuple):
+    rates: Stencil
+    transport: TransportBounds
+    wind: TransportBounds
+
+
+class Chebyshev(Method):
+    """A Runge-Kutta method on the whole operator, whose stages follow Chebyshev's recurrence.
+
+    With s stages it is stable for τ|λ| up to 0.3 s², so each step takes as many as the spectrum
+    needs. The stages are those of the Runge-Kutta-Chebyshev method (Verwer, Hundsdorfer and
+    Sommeijer, 1990), and the result is a weighted sum of them: see tableaus.py. Since nothing is
+    split, a jump in the habitat or a boundary costs no order.
+
+    A step that ends below zero is taken again, shorter. Once it is short enough, it is taken by a
+    strong-stability-preserving method, which cannot end there unless the equations do.
+    """
+
+    order = error_order = 4
+    needs_smooth_forcing = True
+    checkpoint_fields = (*Method.checkpoint_fields, "positive_step", "stiff_stages")
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._step, self._compiled = RungeKuttaStep(context), cache(self._compile)
+        operator, species = context.operator, range(len(context.mesh.species))
+        terms = operator.terms([True for _ in species])
+        self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
+        self._unresolved = [
+            Maxima(
+                context,
+                [
+                    (faces, test)
+                    for faces in context.mesh.inner
+                    if (test := operator.unresolved(own, faces.axis)) is not ZERO
+                ],
+            )
+            for own in species
+        ]
+        self._reaches = tableaus.chebyshev_reaches()
+        self._trial = context.new_state() if self.problem.schedule.step else None
+        self.positive_step, self.stiff_stages = math.inf, 0
+
+    def prepare(self, state: State, t: float) -> None:
+        self._compiled(self._limited(state, t))
+
+    def stable_step(self, state: State, t: float) -> float:
+        """The limited wind is bound by the CFL condition, since stages do not stabilise it."""
+        limited = self._limited(state, t)
+        if not any(limited):
+            return self.positive_step
+        compiled = self._compiled(limited)
+        whole, wind = (perron_root(each(state, t)) for each in (compiled.transport, compiled.wind))
+        rate = _MARGIN**2 * (whole if wind > _WINDY * whole else wind)
+        return min(self.positive_step, _POSITIVE_REACH / rate if 0 < rate < math.inf else math.inf)
+
+    def step(self, state: State, t: float, tau: float, depth: int = 0) -> None:
+        trial = self._trial = self._trial or self.context.new_state()
+        errors = self._try(state, trial, t, tau)
+        if errors is not None and errors.absolute.max() <= _FIXED_TOLERANCE and errors.admissible:
+            state.swap(trial)
+            return
+        if depth == _MOST_HALVINGS:
+            raise step_failure(self.context, state, trial, t, tau)
+        self.transport_retries += errors is not None
+        for start in (t, t + tau / 2):
+            self.step(state, start, tau / 2, depth + 1)
+
+    def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
+        assert self.problem.schedule.tolerance
+        estimate = self._try(state, trial, t, end - t)
+        too_long = [_RETREAT**-self.error_order] * len(state)
+        if estimate is None:
+            self.positive_step = _RETREAT * (end - t)
+            return too_long
+        errors = np.maximum(estimate.absolute, estimate.relative) / self.problem.schedule.tolerance
+        if not estimate.admissible and errors.max() <= 1:
+            self.positive_step = _RETREAT * (end - t)
+            return too_long
+        return list(np.nan_to_num(errors, nan=math.inf, posinf=math.inf).tolist())
+
+    def worst_cell(self, trial: State, species: int) -> int:
+        return int(np.argmax(np.abs(self._step.error[species])))
+
+    def accept(self, trial: State, tau: float, count: int) -> int:
+        self.positive_step *= _RECOVERY
+        return super().accept(trial, tau, count)
+
+    def _try(self, state: State, trial: State, t: float, tau: float) -> Estimate | None:
+        """None if no method has stages enough."""
+        limited = self._limited(state, t, t + tau)
+        compiled = self._compiled(limited)
+        moving = compiled.transport(state, t)
+        if compiled.transport.timed:
+            later = [compiled.transport(state, t + share * tau) for share in (0.5, 1)]
+            moving = np.max([moving, *later], axis=0)
+        decaying, growing = self._reaction(state, t + tau / 2)
+        growth, decay = perron_root(growing), perron_root(decaying)
+        reach = _MARGIN * tau * perron_root(moving + decaying)
+        index = bisect_left(self._reaches, reach)
+        self._judge_stiffness(decay > _STIFF * max(growth, perron_root(moving)), index)
+        if index == len(self._reaches):
+            if not math.isfinite(reach):
+                raise step_failure(self.context, state, state, t, tau)
+            return None
+        factor = math.exp(min(_LEADING_EDGE * growth * tau, 100))
+        step = ((state, trial), t, tau, factor)
+        safe = reach <= _POSITIVE_REACH
+        estimate = None
+        if not (safe and any(limited)):
+            estimate = self._step(compiled.rates, tableaus.chebyshev(index), *step)
+        if estimate is None or (safe and not estimate.admissible):
+            self.transport_retries += estimate is not None
+            estimate = self._step(compiled.rates, tableaus.strong_stability_preserving(), *step)
+            if not estimate.admissible:
+                raise step_failure(self.context, state, trial, t, tau)
+        # Beyond this the relative error is not the reaction's, and does not grow with time.
+        most = tableaus.ESTIMATE * min(_LEADING_EDGE * max(growth, decay) * tau, 100) ** self.order
+        return estimate._replace(relative=np.minimum(estimate.relative, most))
+
+    def _judge_stiffness(self, stiff: bool, index: int) -> None:
+        stages = len(tableaus.chebyshev(min(index, len(self._reaches) - 1)).c)
+        self.stiff_stages = self.stiff_stages + stages if stiff else 0
+        if self.stiff_stages > _MOST_STIFF_STAGES:
+            self.objection = "the reactions are stiff"
+
+    def _limited(self, state: State, *times: float) -> tuple[bool, ...]:
+        for each in self._unresolved:
+            each.forget()
+        return tuple(
+            self.context.operator.always_limited(own) or any(test.any(state, t) for t in times)
+            for own, test in enumerate(self._unresolved)
+        )
+
+    def _compile(self, limited: tuple[bool, ...]) -> _Compiled:
+        context, operator = self.context, self.context.operator
+        rates = compile_rates(context, [operator.terms_of(*each) for each in enumerate(limited)])
+        moving = [each for each in operator.terms(limited) if not is_local(each)]
+        wind = [each for each in moving if isinstance(each, Advection) and each.limited]
+        return _Compiled(rates, TransportBounds(context, moving), TransportBounds(context, wind))
+
+
+METHOD = Chebyshev

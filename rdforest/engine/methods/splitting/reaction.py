@@ -1,0 +1,109 @@
+"""The reaction step: the model's generated passes, run by the kernel that all models share."""
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.engine.codegen.inputs import lift
+from rdforest.engine.codegen.reaction import pass_source
+from rdforest.engine.context import Context
+from rdforest.engine.failure import reaction_failure
+from rdforest.engine.inputs import Inputs
+from rdforest.engine.kernels import layout
+from rdforest.engine.kernels.cache import load_generated
+from rdforest.engine.kernels.react import react
+from rdforest.engine.state import State, aligned_zeros
+from rdforest.errors import SimulationError
+from rdforest.grid.grid import within
+from rdforest.model.operations import STEPWISE
+from rdforest.model.tree import postorder
+
+# An irrational share, so that the points of a first substep cannot all meet one phase of a season.
+_FORCED_SHARE = (3 - 5**0.5) / 2
+# Fixed steps of high order are cut where the reaction would miss even this.
+_FIXED_TOLERANCE = 0.05
+_ROUGH = {*STEPWISE, "%", "abs", "min", "max"}
+
+
+class Reaction:
+    """`substeps` is the most that any block took in the last call."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, problem, workers = context, context.problem, context.workers
+        model, scheme, grid = problem.model, problem.scheme, problem.grid
+        roots = [within(grid, each.reaction.tree) for each in model.species]
+        lifted, self._inputs = lift(roots, model.names, grid.local), Inputs(context)
+        self._fields = [np.empty(grid.shape) for _ in lifted.fields]
+        fields = map(self._inputs.keep, lifted.fields, self._fields)
+        self._addresses = np.array([*[0] * lifted.species, *fields], dtype=np.int64)
+        nonnegative = [each.nonnegative for each in model.species]
+        self._tolerance = problem.schedule.tolerance or _FIXED_TOLERANCE * scheme.high_order
+        forced = any("t" in each.reaction.variables for each in model.species)
+        rough = any(node.op in _ROUGH for node in postorder(*lifted.roots))
+        # The explicit step is long enough to miss a short season, and misjudges its error at a
+        # corner. A fixed step is the user's choice, and needs its order.
+        explicit = scheme.high_order and not (problem.schedule.tolerance and (forced or rough))
+        used = {"start": True, "iterate": True, "screen": scheme.sigma < 0.5}
+        used |= {"correct": bool(self._tolerance), "explicit": explicit, "stiffness": explicit}
+
+        def address(name: str) -> int:
+            module = load_generated(pass_source(name, lifted, nonnegative))
+            return int(getattr(module, name).address)
+
+        self._work = aligned_zeros(workers, layout.GROUPS * len(model.species) * layout.ROW)
+        self._reports = aligned_zeros(workers, layout.REPORT)
+        self._counters = np.zeros((workers, layout.REPORT), dtype=np.int64)
+        self._least = np.array([each.least for each in model.species])
+        firsts = np.arange(0, grid.size, layout.BLOCK)
+        if grid.mask is not None:
+            firsts = firsts[np.logical_or.reduceat(grid.mask.ravel(), firsts)]
+        self._setup = (
+            tuple(address(name) if needed else 0 for name, needed in used.items()),
+            (scheme.sigma, scheme.newton_tolerance, scheme.newton_iterations),
+            self._inputs.constants(lifted.constants),
+            self._work,
+            self._reports,
+            self._counters,
+            self._least,
+            grid.size,
+            firsts,
+            self._addresses,
+        )
+        self._longest_share = _FORCED_SHARE if forced else 1.0
+        # A few seconds' worth of substeps for one block.
+        self._budget = 30_000_000 // min(grid.size, 100) if self._tolerance else 20_000
+
+    @property
+    def substeps(self) -> int:
+        return int(self._reports[:, layout.SUBSTEPS].max())
+
+    def advance(self, state: State, t: float, span: float) -> bool:
+        """Advance the state in place. True if any part of the step had to be redone."""
+        longest = span * self._longest_share
+        limits = (t, span, self._tolerance, longest, self._budget)
+        self._inputs.refresh()
+        self._addresses[: len(state)] = state.addresses
+        self._counters.fill(0)
+        if react(self._context.workers, *self._setup, *limits):
+            raise self._failure(state)
+        return any(self._reports[:, layout.RETRIES].tolist())
+
+    def _failure(self, state: State) -> SimulationError:
+        failed = self._reports[:, layout.STATUS] != layout.DONE
+        worker = int(np.argmin(np.where(failed, self._reports[:, layout.TIME], np.inf)))
+        report: Array = self._reports[worker]
+        first, cells = int(report[layout.FIRST_CELL]), int(report[layout.CELLS])
+        rows = self._work[worker].reshape(-1, layout.ROW)[:, :cells]
+        new, change = (rows[group :: layout.GROUPS] for group in (layout.NEW, layout.CHANGE))
+        with np.errstate(all="ignore"):
+            trouble = np.abs(change) / (np.abs(new) + layout.TINY) + (new < self._least[:, None])
+        # The cell furthest from converging; argmax takes NaN as the largest.
+        cell = first + int(np.argmax(trouble.max(axis=0)))
+        return reaction_failure(
+            self._context.problem,
+            self._context.forcing,
+            np.array([state[index].flat[cell] for index in range(len(state))]),
+            cell,
+            report[layout.TIME],
+            report[layout.STEP],
+            exhausted=report[layout.STATUS] == layout.EXHAUSTED,
+        )

@@ -1,0 +1,102 @@
+"""The sum of the terms."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.case.case import Problem
+from rdforest.engine.space.advection import Advection
+from rdforest.engine.space.boundary import Exchange, Outflow
+from rdforest.engine.space.diffusion import Diffusion
+from rdforest.engine.space.mesh import Evaluator, Mesh
+from rdforest.engine.space.reaction import Reaction
+from rdforest.engine.space.term import Term, Values
+from rdforest.model.tree import ZERO, Expr, apply
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+TERMS: list[type[Term]] = [Reaction, Diffusion, Advection, Exchange, Outflow]
+# The cell Péclet number must be under 2 by more than rounding can undo.
+_PECLET_MARGIN = 1e-6
+
+
+class Operator:
+    """F(t, w) in NumPy, where w has the shape (species, rows, columns).
+
+    Step functions of time take their value at t, and cells outside the habitat have no rate.
+    """
+
+    def __init__(self, problem: Problem, mesh: Mesh | None = None) -> None:
+        self.problem, self.mesh = problem, mesh or Mesh(problem)
+        self.terms_of = cache(self._terms_of)
+        self._peclet_tests = cache(self._peclet_tests_of)
+
+    def terms(self, limited: Sequence[bool]) -> list[Term]:
+        """`limited` says for each species which scheme carries its wind."""
+        return [term for own, each in enumerate(limited) for term in self.terms_of(own, each)]
+
+    def limited(self, values: Values) -> list[bool]:
+        """For each species, whether any face has a wind that diffusion does not resolve."""
+        return [
+            self.always_limited(own) or any(test(values).any() for test in self._peclet_tests(own))
+            for own in range(len(self.mesh.species))
+        ]
+
+    def always_limited(self, own: int) -> bool:
+        species = self.problem.model.species[own]
+        return bool(species.velocity) and not species.diffuses
+
+    def unresolved(self, own: int, axis: int) -> Expr:
+        """True on the inner faces where central differences could make a new extreme."""
+        if not self.problem.model.species[own].velocity:
+            return ZERO
+        advection = Advection(self.problem, self.mesh, own, False)
+        drift = abs(advection.drift(axis)) + advection.excess_drift(axis)
+        conductance = Diffusion(self.problem, self.mesh, own, False).conductance(axis)
+        return apply(">", drift, conductance * (1 - _PECLET_MARGIN))
+
+    def values(self, t: float, w: Array) -> Values:
+        species = dict(zip(self.mesh.species, w, strict=True))
+        return {**self.problem.forcing.at(t), **self.mesh.layers, **species, "t": t}
+
+    def rate(self, t: float, w: Array) -> Array:
+        values, total = self.values(t, w), np.zeros((len(w), w[0].size))
+        for term in self.terms(self.limited(values)):
+            total[term.own] += term.rate(values)
+        return total.reshape(w.shape)
+
+    def jacobian(self, t: float, w: Array) -> "sparse.csr_array":
+        """∂F/∂w, for the flattened F and w."""
+        from scipy import sparse
+
+        values = self.values(t, w)
+        rows = [
+            [sum(term.jacobian(values) for term in self.terms_of(own, limited))]
+            for own, limited in enumerate(self.limited(values))
+        ]
+        return sparse.block_array(rows, format="csr")
+
+    def spectral_bound(self, t: float, w: Array) -> float:
+        """No eigenvalue of the Jacobian is larger in size."""
+        values, blocks = self.values(t, w), np.zeros((len(w), len(w)))
+        for term in self.terms(self.limited(values)):
+            blocks[term.own] += term.bounds(values)
+        return perron_root(blocks)
+
+    def _terms_of(self, own: int, limited: bool) -> list[Term]:
+        return [kind(self.problem, self.mesh, own, limited) for kind in TERMS]
+
+    def _peclet_tests_of(self, own: int) -> list[Evaluator]:
+        tests = [(faces, self.unresolved(own, faces.axis)) for faces in self.mesh.inner]
+        return [Evaluator(faces, [test]) for faces, test in tests if test is not ZERO]
+
+
+def perron_root(blocks: Array) -> float:
+    """From bounds on the blocks of a matrix to one on its spectrum, whatever the species' units."""
+    if not np.isfinite(blocks).all():
+        return np.inf
+    return float(blocks[0, 0] if len(blocks) == 1 else np.linalg.eigvals(blocks).real.max())

@@ -1,0 +1,10 @@
+"""The reaction term."""
+
+from rdforest.engine.space.term import Flow, Term
+
+
+class Reaction(Term):
+    """dw/dt = f(t, x, w), at the centre of each cell of the habitat."""
+
+    def flows(self) -> list[Flow]:
+        return [Flow(self.mesh.cells, self.mesh.at(self.species.reaction.tree, 0), None, 0)]

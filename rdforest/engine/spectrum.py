@@ -1,0 +1,76 @@
+"""Bounds on the spectrum of the operator's Jacobian, by compiled code."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from rdforest.arrays import Array
+from rdforest.engine.context import Context
+from rdforest.engine.fields import Maxima
+from rdforest.engine.space.mesh import Cells, Places
+from rdforest.engine.space.term import Term, finite
+from rdforest.engine.state import State
+from rdforest.model.tree import ZERO, maximum
+
+
+class TransportBounds:
+    """Entry [i, j] bounds the row sums of |∂(rate of i)/∂j|, as `Term.bounds` does.
+
+    A cell has two faces across each axis, and for both the bound takes the worst there is.
+    """
+
+    def __init__(self, context: Context, terms: Sequence[Term]) -> None:
+        flows = [(term, flow) for term in terms for flow in term.acting]
+        entries = [
+            (term.own, species, flow.places, tree)
+            for term, flow in flows
+            for species, tree in flow.sensitivities().items()
+        ]
+        self._maxima = Maxima(context, [entry[2:] for entry in entries])
+        self.timed, count = self._maxima.timed, len(context.mesh.species)
+        self._shape = (count, count, len(context.mesh.inner))
+        # The flows through one set of faces add up.
+        self._slots = [(i, j, places) for i, j, places, _ in entries]
+
+    def __call__(self, state: State, t: float) -> Array:
+        self._maxima.forget()
+        sums: dict[tuple[int, int, Places], float] = defaultdict(float)
+        for slot, value in zip(self._slots, self._maxima(state, t).tolist(), strict=True):
+            sums[slot] += value
+        worst = np.zeros(self._shape)
+        for (i, j, faces), value in sums.items():
+            worst[i, j, faces.axis] = np.maximum(worst[i, j, faces.axis], value)
+        return np.asarray(2 * worst.sum(axis=2))
+
+
+class ReactionBounds:
+    """The greatest |∂fᵢ/∂wⱼ| in any cell, with the decay −∂fᵢ/∂wᵢ on the diagonal; and the same
+    with the growth +∂fᵢ/∂wᵢ there."""
+
+    def __init__(self, context: Context, terms: Sequence[Term]) -> None:
+        trees, self._count = [], len(context.mesh.species)
+        self._slots: list[tuple[int | slice, int, int]] = []
+        for term in terms:
+            for flow in term.acting:
+                for j, _, slope in flow.slopes(flow.tree):
+                    slope = finite(slope)
+                    if j == term.own:
+                        trees += [maximum(-slope, ZERO), maximum(slope, ZERO)]
+                        self._slots += [(0, j, j), (1, j, j)]
+                    else:
+                        trees.append(slope)
+                        self._slots.append((slice(None), term.own, j))
+        self._maxima = Maxima(context, [(context.mesh.cells, tree) for tree in trees])
+
+    def __call__(self, state: State, t: float) -> Array:
+        self._maxima.forget()
+        bounds = np.zeros((2, self._count, self._count))
+        for slot, value in zip(self._slots, self._maxima(state, t).tolist(), strict=True):
+            bounds[slot] += value
+        return bounds
+
+
+def is_local(term: Term) -> bool:
+    """Whether each cell's rate depends on that cell alone."""
+    return all(isinstance(flow.places, Cells) for flow in term.acting)

@@ -1,1 +1,0 @@
-"""Moving a species: by diffusion, by wind and attraction, or through a carrier."""
