@@ -39,6 +39,11 @@ def methods(name: str) -> dict[str, list[str]]:
         return {"rdforest": ["adaptive"], "SciPy": loops}
     if name == "ensemble":
         return {"rdforest": ["adaptive", "summaries"], "Devito": ["runge-kutta"], "SciPy": loops}
+    if PROBLEMS[name].landscape:
+        return {
+            "rdforest": ["default", "adaptive"],
+            "Devito": ["midpoint", "chebyshev", "runge-kutta"],
+        }
     by_scipy = {"invasion-256": ["RK23"], "pattern": ["RK23", "RK45"], "front": ["odeint-banded"]}
     by_py_pde = ["runge-kutta", "adams-bashforth"] * (name == "invasion-512")
     by_py_pde += ["fused-runge-kutta"]
@@ -79,6 +84,7 @@ def enter(name: str, solver: Solver, method: str, exact: np.ndarray) -> Entry:
     stable = math.ceil(problem.end * problem.fastest / REACH[method]) if method in REACH else 0
     first = {1: 1000, 2: 40 * problem.end, 4: 2 * problem.end}[order] * (not stable)
     least = stable or (10 if order == 1 else 1)
+    least = round(1 / DEFAULT_TOLERANCE) if method == "default" else least
     return Entry(solver, method, order, least, int(first), partial(error, name, exact))
 
 
@@ -122,7 +128,8 @@ def race(name: str, pythons: dict[str, str]) -> dict:
             row["curve"] = [
                 (statistics.median(each.times[n]), each.errors[n]) for n in sorted(each.errors)
             ]
-        default = against_fixed_steps(entries[:3]) if PROBLEMS[name].side else None
+        compared = PROBLEMS[name].side and not PROBLEMS[name].landscape
+        default = against_fixed_steps(entries[:3]) if compared else None
         for solver in solvers:
             solver.close()
     return {"rows": rows, "default": default}

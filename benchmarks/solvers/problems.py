@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+# Of the landscape's classes: open ground, and three kinds of forest.
+CAPACITIES, DIFFUSIVITIES = (0.2, 1, 2, 1.5), (0.6, 0.2, 0.1, 0.15)
 WIND = (0.5, 0.25)
 RHO, H = np.linspace(2, 10, 200), np.linspace(0.5, 7, 200)
 # Of the ensemble, these members are checked, and timed for a solver that loops over them.
@@ -24,6 +26,14 @@ def gray_scott(u, v, feed, kill):
 
 def logistic(w):
     return (w * (1 - w),)
+
+
+def seasonal_logistic(w, capacity, growth):
+    return (growth * w * (1 - w / capacity),)
+
+
+def season(t, sin, greatest):
+    return 3 * greatest(sin(2 * np.pi * t), 0) - 0.3
 
 
 def koren(behind, ahead, least, greatest):
@@ -54,6 +64,11 @@ class Problem:
     mask: Callable | None = None
     # Whether the last species has the diffusivity D·u·N, and drifts with WIND.
     crowding: bool = False
+    # On a landscape, the reaction's last parameter is the `season`, and the flux is
+    # −(harmonic mean of `conductivity`)·∇(`motility`·w). Each is a map or 1.
+    landscape: bool = False
+    conductivity: np.ndarray | float = 1.0
+    motility: np.ndarray | float = 1.0
 
     @property
     def spacing(self) -> float:
@@ -67,6 +82,15 @@ class Problem:
     def habitat(self) -> np.ndarray:
         return 1.0 * self.mask(*self.centres) if self.mask else np.ones(self.shape)
 
+    def conductances(self) -> list[np.ndarray]:
+        """Along each axis, those of the face after each cell, over Δ². The last is closed."""
+        here, found = np.broadcast_to(self.conductivity, self.shape), []
+        for axis in range(len(self.shape)):
+            after = np.roll(here, -1, axis)
+            found.append(2 * here * after / (here + after) / self.spacing**2)
+            np.moveaxis(found[-1], axis, 0)[-1] = 0
+        return found
+
     def start(self) -> np.ndarray:
         return np.array(self.initial(*self.centres)) * self.habitat()
 
@@ -77,6 +101,28 @@ def invasion(cells: int) -> Problem:
 
     title, fastest = f"`pest-invasion`, {cells}²", 8 * (cells / 64) ** 2 + 2
     return Problem(title, (cells, cells), 64, 8, forest_pest, (6, 2), (0, 0, 1), initial, fastest)
+
+
+def land_cover(shape: tuple[int, int]) -> np.ndarray:
+    """Four classes, cut from noise of all scales, so that patches go down to single cells."""
+    random = np.random.default_rng(0)
+    waves = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij"))
+    spectra = np.fft.fft2(random.standard_normal((2, *shape))) / (waves + 2 / shape[0])
+    wooded, kind = (each / each.std() for each in np.fft.ifft2(spectra).real)
+    return np.where(wooded > np.median(wooded), 1 + np.digitize(kind, [-0.5, 0.5]), 0)
+
+
+def landscape(shape: tuple[int, int], ecological: bool) -> Problem:
+    """43 km across. Fick's law, ∇·(D∇w), or ecological diffusion, ∇²(Dw)."""
+    cover, side = land_cover(shape), 43.0
+    capacity, diffusivity = np.array(CAPACITIES)[cover], np.array(DIFFUSIVITIES)[cover]
+    title = f"landscape, {shape[0]} × {shape[1]}, {'ecological' if ecological else 'Fickian'}"
+    return Problem(
+        title, shape, side, 10, seasonal_logistic, (capacity,), (1,),
+        lambda x, y: [0.1 * (np.hypot(x - 18, y - 20) < 0.5)],
+        fastest=8 * max(DIFFUSIVITIES) * (shape[0] / side) ** 2 + 5, landscape=True,
+        **{"motility" if ecological else "conductivity": diffusivity},
+    )  # fmt: skip
 
 
 def _patch(x, y):
@@ -90,6 +136,8 @@ def _blob(x, y):
 
 _MEMBERS = tuple(each.ravel() for each in np.meshgrid(RHO, H, indexing="ij"))
 PROBLEMS = {
+    "landscape": landscape((453, 357), ecological=False),
+    "ecological": landscape((453, 357), ecological=True),
     **{f"invasion-{cells}": invasion(cells) for cells in (256, 512, 1024)},
     # The diffusivity D·u·N reaches 2.02.
     "windy": replace(

@@ -2,7 +2,7 @@
 
 import numba
 import numpy as np
-from problems import WIND, Problem, koren
+from problems import WIND, Problem, koren, season
 
 _koren = numba.njit(koren, inline="always")
 _least = numba.njit(lambda a, b: min(a, b))
@@ -12,6 +12,8 @@ _OPTIONS = {"error_model": "numpy", "fastmath": True}
 
 def compile_rates(problem: Problem):
     """rates(state, t=0), for a state of shape (species, *problem.shape)."""
+    if problem.landscape:
+        return _landscape(problem)
     rows, columns = (1, *problem.shape)[-2:]
     react = _reaction(problem)
     spread = _crowding(problem) if problem.crowding else _diffusion(problem)
@@ -28,6 +30,22 @@ def compile_rates(problem: Problem):
             for s in range(len(scales)):
                 if scales[s]:
                     spread(w[s], w[0], habitat, out[s, j], j, scales[s])
+        return out.reshape(state.shape)
+
+    return rates
+
+
+def _landscape(problem: Problem):
+    """In plain NumPy, since it serves only the reference."""
+    conductances = problem.conductances()
+
+    def rates(state, t=0):
+        w = state.reshape(problem.shape)
+        (out,) = problem.reaction(w, *problem.parameters, season(t, np.sin, max))
+        carried = problem.motility * w
+        for axis, conductance in enumerate(conductances):
+            flux = conductance * (carried - np.roll(carried, -1, axis))
+            out += np.roll(flux, 1, axis) - flux
         return out.reshape(state.shape)
 
     return rates

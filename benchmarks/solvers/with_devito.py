@@ -12,7 +12,7 @@ import devito
 import numpy as np
 from devito import Eq, Function, Grid, Max, Min, Operator, TimeFunction
 from numpy.polynomial import Chebyshev
-from problems import WIND, koren
+from problems import WIND, koren, season
 from serving import PROBLEM, serve
 
 # Threads cost a small grid more than they save.
@@ -31,6 +31,15 @@ def field(name, values):
 
 HABITAT = field("habitat", PROBLEM.habitat()) if PROBLEM.mask else None
 PARAMETERS = [field(f"p{k}", p) if np.ndim(p) else p for k, p in enumerate(PROBLEM.parameters)]
+CONDUCTANCES = MOTILITY = None
+if np.ndim(PROBLEM.conductivity):
+    CONDUCTANCES = {
+        axis: field(f"k{axis}", k)
+        for axis, k in zip(GRID.dimensions, PROBLEM.conductances(), strict=True)
+    }
+if np.ndim(PROBLEM.motility):
+    MOTILITY = field("motility", PROBLEM.motility)
+    MOTILITY.data_with_halo[:] = np.pad(PROBLEM.motility, 2, mode="edge")
 
 
 def species(name, levels=0):
@@ -45,6 +54,10 @@ def flux(w, host, scale, axis, wind, offset):
         return function.subs(axis, axis + (offset + cells) * axis.spacing)
 
     low, high = at(w, 0), at(w, 1)
+    if CONDUCTANCES:
+        return at(CONDUCTANCES[axis], 0) * (low - high)
+    if MOTILITY:
+        return scale * (at(MOTILITY, 0) * low - at(MOTILITY, 1) * high)
     if HABITAT:
         return scale * at(HABITAT, 0) * at(HABITAT, 1) * (low - high)
     if not PROBLEM.crowding:
@@ -54,15 +67,16 @@ def flux(w, host, scale, axis, wind, offset):
     return conductance * (low - high) + wind / PROBLEM.spacing * carried
 
 
-def rates(state):
-    """The equations that fill the halo for closed sides, and the rates."""
-    mirrors, found = [], list(PROBLEM.reaction(*state, *PARAMETERS))
+def rates(state, share=0):
+    """The equations that fill the halo for closed sides, and the rates, `share` into the step."""
+    seasons = [season((GRID.time_dim + share) * DT, devito.sin, Max)] * PROBLEM.landscape
+    mirrors, found = [], list(PROBLEM.reaction(*state, *PARAMETERS, *seasons))
     for s, (w, diffusivity) in enumerate(zip(state, PROBLEM.diffusivities, strict=True)):
         for axis, cells, wind in zip(GRID.dimensions, GRID.shape, WIND, strict=False):
             if diffusivity:
                 terms = (w, state[0], diffusivity / PROBLEM.spacing**2, axis, wind)
                 found[s] += flux(*terms, -1) - flux(*terms, 0)
-                for outside, inside in ((-1, 0), (cells, cells - 1)):
+                for outside, inside in () if CONDUCTANCES else ((-1, 0), (cells, cells - 1)):
                     cell = w.indexify()
                     mirrors.append(Eq(cell.subs(axis, outside), cell.subs(axis, inside)))
     return mirrors, found
@@ -75,7 +89,7 @@ def assign(targets, *terms):
 
 def midpoint(now, later):
     half = species("half")
-    (before, first), (between, second) = rates(now), rates(half)
+    (before, first), (between, second) = rates(now), rates(half, 0.5)
     return (
         before
         + assign(half, (1, now), (DT / 2, first))
@@ -88,10 +102,10 @@ def runge_kutta(now, later):
     """The result is a sum of the stages, so no rate needs to be stored."""
     stages, equations = [now], []
     for index, share in enumerate((0.5, 0.5, 1)):
-        mirrors, rate = rates(stages[-1])
+        mirrors, rate = rates(stages[-1], 0.5 * bool(index))
         stages.append(species(f"stage{index}_"))
         equations += mirrors + assign(stages[-1], (1, now), (share * DT, rate))
-    mirrors, rate = rates(stages[-1])
+    mirrors, rate = rates(stages[-1], 1)
     weights = (-1 / 3, 1 / 3, 2 / 3, 1 / 3)
     return equations + mirrors + assign(later, *zip(weights, stages, strict=True), (DT / 6, rate))
 
@@ -107,7 +121,8 @@ def chebyshev(now, later, count):
     for j in range(2, count + 1):
         mu, nu, push = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], 2 * w1 * b[j] / b[j - 1]
         pull = (b[j - 1] * basis[j - 1](w0) - 1) * push
-        new, (mirrors, rate) = later if j == count else spare[(j - 1) % 2], rates(old)
+        new = later if j == count else spare[(j - 1) % 2]
+        mirrors, rate = rates(old, b[j - 1] * w1 * basis[j - 1].deriv()(w0))
         terms = (1 - mu - nu, now), (mu, old), (nu, older), (push * DT, rate), (pull, first)
         equations += mirrors + assign(new, *terms)
         older, old = old, new

@@ -1,10 +1,12 @@
 """rdforest: each problem as a case, with no records but the first and the last."""
 
+import tempfile
 import warnings
 from collections import deque
+from pathlib import Path
 
 import numpy as np
-from problems import RHO, H
+from problems import CAPACITIES, DIFFUSIVITIES, RHO, H, land_cover
 from serving import NAME, PROBLEM, serve
 
 import rdforest
@@ -36,6 +38,28 @@ CASES = {
 }
 
 
+def landscape() -> dict:
+    """The land cover goes through a raster file, as a user's would."""
+    (nx, ny), width = PROBLEM.shape, PROBLEM.spacing
+    path = str(Path(tempfile.gettempdir(), "cover.asc"))
+    header = f"ncols {nx}\nnrows {ny}\nxllcorner 0\nyllcorner 0\ncellsize {width!r}"
+    np.savetxt(path, land_cover(PROBLEM.shape).T[::-1], "%d", header=header, comments="")
+    law = (
+        {"diffusivity": 1, "carrier": "D*N"} if np.ndim(PROBLEM.motility) else {"diffusivity": "D"}
+    )
+    maps = {
+        name: {"file": path, "classes": {str(k): each for k, each in enumerate(values)}}
+        for name, values in (("K", CAPACITIES), ("D", DIFFUSIVITIES))
+    }
+    return {
+        "equations": {"N": {"reaction": "r*N*(1 - N/K)", **law}},
+        "parameters": maps | {"r": "3*max(sin(2*pi*t), 0) - 0.3"},
+        "grid": {"like": path},
+        "initial": {"N": "0.1*(hypot(x - 18, y - 20) < 0.5)"},
+        "time": {"end": PROBLEM.end},
+    }
+
+
 def ensemble(method: str, tolerance: float):
     """The whole call is timed. `summaries` also finds peaks, periods and outcomes."""
     changes, options = {"time.tolerance": tolerance}, {}
@@ -55,8 +79,9 @@ def prepare(method: str, effort: int):
         return ensemble(method, 1 / effort)
     cells = {f"grid.{axis}.cells": PROBLEM.shape[0] for axis in "xy"}
     source, changes = CASES.get(NAME, ("pest-invasion", cells))
+    source, changes = (landscape(), {}) if PROBLEM.landscape else (source, changes)
     stepping = {"time.step": PROBLEM.end / effort, "scheme.high_order": method == "high-order"}
-    stepping = {"time.tolerance": 1 / effort} if method == "adaptive" else stepping
+    stepping = {"time.tolerance": 1 / effort} if method in ("adaptive", "default") else stepping
     case = rdforest.load_case(source, changes | stepping | {"output.times": []})
     simulation = Run(case, threads=None).simulation
 

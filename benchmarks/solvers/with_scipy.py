@@ -23,7 +23,7 @@ def compiled():
     from rates import compile_rates
 
     rates = compile_rates(PROBLEM)
-    rates(PROBLEM.start().ravel())
+    rates(PROBLEM.start().ravel(), 0.0)
     return rates
 
 
@@ -36,11 +36,14 @@ def _add_stage(total, stage, state, rate, weight, share):
 
 def classical_runge_kutta(rates, state):
     steps = max(math.ceil(PROBLEM.end * PROBLEM.fastest / 2.2), 2**29 // state.size // 2)
+    # Steps end on the landscape's corners, at each half year.
+    steps += -steps % 20
     tau = PROBLEM.end / steps
-    for _ in range(steps):
-        total, stage = state.copy(), state.copy()
+    for index in range(steps):
+        total, stage, t = state.copy(), state.copy(), index * tau
         for weight, share in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1), (1 / 6, 0)):
-            _add_stage(total, stage, state, rates(stage), weight * tau, share * tau)
+            _add_stage(total, stage, state, rates(stage, t), weight * tau, share * tau)
+            t = (index + share) * tau
         state = total
     return state
 

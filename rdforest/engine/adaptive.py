@@ -78,6 +78,10 @@ class AdaptiveSteps(Stepper):
                 raise
             self.proposal = tau / _MOST_GROWTH
             return False
+        if np.inf in errors and not unavoidable:
+            # The step was not admissible, which says nothing of its error.
+            self.proposal = tau / 2
+            return False
         self.failures = max(self.failures - 1, 0)
         error = max(*errors, _LEAST_ERROR)
         # While a species grows from nothing at all, no step is short enough to pass.

@@ -18,12 +18,15 @@ from rdforest.engine.space.advection import Advection
 from rdforest.engine.space.operator import perron_root
 from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
 from rdforest.engine.state import State
+from rdforest.errors import SimulationError
 from rdforest.model.tree import ZERO
 
 # The spectrum may grow by this factor within a step.
 _MARGIN = 1.02
-# The greatest τ|λ| at which SSPRK(10,4) keeps signs. Euler's step does up to 2, less at an inflow.
-_POSITIVE_REACH = 1.5 / tableaus.EULER_SHARE
+# SSPRK(10,4) keeps signs up to this τ|λ|, since Euler's step does up to 2. Beside a boundary it
+# may need less, but what goes negative at a third of it is no fault of the step.
+_POSITIVE_REACH = 2 / tableaus.EULER_SHARE
+_SURELY_POSITIVE = _POSITIVE_REACH / 3
 # Where the limited wind has at least this share of the spectrum, all steps are of that method.
 _WINDY = 1 / 3
 # A front's leading edge grows at twice the rate of the reaction. What grows at over this many times
@@ -97,28 +100,29 @@ class Chebyshev(Method):
 
     def step(self, state: State, t: float, tau: float, depth: int = 0) -> None:
         trial = self._trial = self._trial or self.context.new_state()
-        errors = self._try(state, trial, t, tau)
-        if errors is not None and errors.absolute.max() <= _FIXED_TOLERANCE and errors.admissible:
-            state.swap(trial)
-            return
-        if depth == _MOST_HALVINGS:
-            raise step_failure(self.context, state, trial, t, tau)
-        self.transport_retries += errors is not None
+        try:
+            estimate = self._try(state, trial, t, tau)
+            if estimate and estimate.admissible and estimate.absolute.max() <= _FIXED_TOLERANCE:
+                state.swap(trial)
+                return
+            if depth == _MOST_HALVINGS:
+                raise step_failure(self.context, state, trial, t, tau)
+        except SimulationError:
+            if depth == _MOST_HALVINGS:
+                raise
+        self.transport_retries += 1
         for start in (t, t + tau / 2):
             self.step(state, start, tau / 2, depth + 1)
 
     def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
         assert self.problem.schedule.tolerance
-        estimate = self._try(state, trial, t, end - t)
-        too_long = [_RETREAT**-self.error_order] * len(state)
-        if estimate is None:
-            self.positive_step = _RETREAT * (end - t)
-            return too_long
-        errors = np.maximum(estimate.absolute, estimate.relative) / self.problem.schedule.tolerance
-        if not estimate.admissible and errors.max() <= 1:
-            self.positive_step = _RETREAT * (end - t)
-            return too_long
-        return list(np.nan_to_num(errors, nan=math.inf, posinf=math.inf).tolist())
+        if estimate := self._try(state, trial, t, end - t):
+            errors = np.maximum(estimate.absolute, estimate.relative)
+            errors /= self.problem.schedule.tolerance
+            if estimate.admissible:
+                return list(np.nan_to_num(errors, nan=math.inf).tolist())
+        self.positive_step = _RETREAT * (end - t)
+        return [math.inf] * len(state)
 
     def worst_cell(self, trial: State, species: int) -> int:
         return int(np.argmax(np.abs(self._step.error[species])))
@@ -153,7 +157,7 @@ class Chebyshev(Method):
         if estimate is None or (safe and not estimate.admissible):
             self.transport_retries += estimate is not None
             estimate = self._step(compiled.rates, tableaus.strong_stability_preserving(), *step)
-            if not estimate.admissible:
+            if not estimate.admissible and reach <= _SURELY_POSITIVE:
                 raise step_failure(self.context, state, trial, t, tau)
         # Beyond this the relative error is not the reaction's, and does not grow with time.
         most = tableaus.ESTIMATE * min(_LEADING_EDGE * max(growth, decay) * tau, 100) ** self.order

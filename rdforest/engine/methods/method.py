@@ -84,7 +84,10 @@ class Method(Checkpointed):
         return 1
 
     def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
-        """Put the state at `end` in `trial`. Returns each species' error, over what is allowed."""
+        """Put the state at `end` in `trial`. Returns each species' error, over what is allowed.
+
+        The errors are infinite if the trial is not admissible, but a shorter one may be.
+        """
         raise NotImplementedError
 
     def worst_cell(self, trial: State, species: int) -> int:

@@ -30,8 +30,8 @@ class Advection(Term):
             central = self.drift(faces.axis) * (low + high)
             if self.limited:
                 flux = self._limited_flux(faces.axis) * self._inverse_width(faces.axis)
-                # A limited value changes up to twice as fast as its cell's.
-                flows.append(Flow(faces, flux, 0, 1, proxy=2 * central))
+                # A limited value is at steepest 2c₀ − c₋₁.
+                flows.append(Flow(faces, flux, 0, 1, proxy=3 * central))
             else:
                 flows.append(Flow(faces, central, 0, 1))
         return flows

@@ -120,7 +120,7 @@ class Outflow(BoundaryTerm):
         inverse_width = 1 / self.mesh.grid.axes[axis].spacing
         last, behind = (self.mesh.at(self.species.carried, offset) for offset in (0, -1))
         leaving = extrapolated(self.mesh, self.species.carried, self.species.nonnegative)
-        proxy = self.speed(axis, condition) * last * (2 * inverse_width)
+        proxy = self.speed(axis, condition) * last * (3 * inverse_width)
         if self.is_given(condition):
             wind = self.velocity(axis, TRIAL)
             flux = maximum(at_density(wind, leaving), ZERO) * leaving
