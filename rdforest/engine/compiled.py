@@ -53,15 +53,12 @@ class Stencil:
 
     def add_boundary_flow(self, output: int, faces: Places, tree: Expr, offset: int) -> None:
         """Add a tree on boundary faces to an output, in their cells with an offset."""
-        (rows, columns), cells = self._context.problem.grid.shape, faces.cells(offset)
+        size, cells = self._context.problem.grid.size, faces.cells(offset)
         program, offsets = list_program(tree, self._context.mesh.species)
-        order, per_row = np.argsort(cells, kind="stable"), -(-columns // SEGMENT)
-        row, column = np.divmod(cells[order], columns)
-        starts = np.searchsorted(row * per_row + column // SEGMENT, np.arange(rows * per_row + 1))
-        indices = [
-            output * SEGMENT_ROW + column % SEGMENT,
-            *(faces.cells(k)[order] for k in offsets),
-        ]
+        order = np.argsort(cells, kind="stable")
+        starts = np.searchsorted(cells[order], np.arange(0, size + SEGMENT, SEGMENT))
+        slots = output * SEGMENT_ROW + cells % SEGMENT
+        indices = [each[order] for each in (slots, *map(faces.cells, offsets))]
 
         def compute(node: Expr, values: Mapping[str, Value]) -> Array:
             gathered = {name: faces.gather(name, values) for name in names_in(node)}

@@ -97,7 +97,7 @@ class Simulation:
                     self.t = stop.t
                     epoch = self._context.epoch
                     self._context.enter(stop.after)
-                    if stop.events or epoch != self._context.epoch:
+                    if stop.events or stop.corner or epoch != self._context.epoch:
                         self.stepper.method.restarted = True
                     for event in stop.events:
                         events.carry_out(event, state, stop.t)

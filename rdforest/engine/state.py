@@ -1,12 +1,15 @@
 """The species' fields in memory."""
 
+from itertools import count
 from math import prod
 
 import numpy as np
 
 from rdforest.arrays import Array
 
-_CACHE_LINE = 64
+_CACHE_LINE, _PAGE = 64, 4096
+# Fields that start at the same place in a page compete for the same few lines of the cache.
+_STAGGER = count(step=7 * _CACHE_LINE)
 
 
 def aligned_zeros(*shape: int, dtype: type = np.float64) -> Array:
@@ -15,8 +18,8 @@ def aligned_zeros(*shape: int, dtype: type = np.float64) -> Array:
     There is a line of zeros on either side, which a stencil may read.
     """
     size = prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 3 * _CACHE_LINE, dtype=np.uint8)
-    skip = _CACHE_LINE + -raw.ctypes.data % _CACHE_LINE
+    raw = np.zeros(size + _PAGE + 2 * _CACHE_LINE, dtype=np.uint8)
+    skip = _CACHE_LINE + (next(_STAGGER) - raw.ctypes.data) % _PAGE
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 

@@ -7,7 +7,7 @@ from heapq import merge
 from rdforest.case.case import Problem
 from rdforest.model.events import Event
 
-_RECORD, _EVENT, _JUMP = range(3)
+_RECORD, _EVENT, _JUMP, _CORNER = range(4)
 # Times that are closer than this, for their size, differ only by rounding.
 _SAME_TIME = 1e-14
 
@@ -19,6 +19,7 @@ class Stop:
     t: float
     after: float
     recorded: bool = False
+    corner: bool = False
     events: list[Event] = field(default_factory=list)
 
 
@@ -28,16 +29,16 @@ def stops(problem: Problem, corners: Iterable[float]) -> Iterator[Stop]:
         (t, _EVENT, index) for index, event in enumerate(problem.events) for t in event.times
     )
     records = ((t, _RECORD, 0) for t in problem.schedule.times)
-    jumps = ((t, _JUMP, 0) for t in merge(problem.forcing.jumps().tolist(), corners))
+    jumps = ((t, _JUMP, 0) for t in problem.forcing.jumps().tolist())
     start = problem.schedule.start
     stop, first_interval = Stop(start, start), problem.schedule.times[1] - start
-    for t, kind, index in merge(records, timed, jumps):
+    for t, kind, index in merge(records, timed, jumps, ((t, _CORNER, 0) for t in corners)):
         if t - stop.t > _SAME_TIME * max(abs(t), first_interval) or (
             kind == _RECORD and stop.recorded
         ):
             yield stop
             stop = Stop(t, t)
-        stop.after = t
+        stop.after, stop.corner = t, stop.corner or kind == _CORNER
         if kind == _RECORD:
             stop.t, stop.recorded = t, True
         elif kind == _EVENT:

@@ -54,7 +54,7 @@ class Program:
 
 
 def grid_program(outputs: Sequence[Sequence[Summand]], species: Sequence[str]) -> Program:
-    """Writes the sum for each output to a row of `work`, for a run of cells in one row."""
+    """Writes the sum for each output to a row of `work`, for a run of cells."""
     lifted, meanings = _lift([each.tree for sums in outputs for each in sums], species)
     program, loop, roots = Program(lifted.constants), _loop(), iter(lifted.roots)
     arrays: dict[object, int] = {}

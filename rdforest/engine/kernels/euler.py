@@ -4,7 +4,7 @@ import math
 
 from rdforest.arrays import Array, Integers
 from rdforest.engine.kernels.layout import FLUSH, SEGMENT
-from rdforest.engine.kernels.native import address_of, pointer
+from rdforest.engine.kernels.native import address_of, at_address, pointer
 from rdforest.engine.kernels.stencil import evaluate
 from rdforest.engine.kernels.tasks import task
 
@@ -18,14 +18,15 @@ def euler(
 
     Returns how many cells end below `least` or not finite.
     """
-    (ny, nx), work, failed = fields[0].shape, works[worker], 0
-    for row in range(ny * worker // workers, ny * (worker + 1) // workers):
-        for left in range(0, nx, SEGMENT):
-            n = evaluate(plan, t, address_of(species), address_of(work), row, left)
-            base, old = pointer(fields[0][row, left:]), pointer(fields[1][row, left:])
-            new, rate = pointer(fields[2][row, left:]), pointer(work)
-            for i in range(n):
-                w = keep * base[i] + (1.0 - keep) * (old[i] + tau * rate[i])
-                new[i] = w = 0.0 if abs(w) < FLUSH else w
-                failed += not ((w >= least) & (w < math.inf))
+    size, work, failed = fields[0].size, works[worker], 0
+    segments, rate = (size + SEGMENT - 1) // SEGMENT, pointer(work)
+    for segment in range(segments * worker // workers, segments * (worker + 1) // workers):
+        first = segment * SEGMENT
+        n, base = min(SEGMENT, size - first), at_address(address_of(fields[0]), first)
+        old, new = at_address(address_of(fields[1]), first), at_address(address_of(fields[2]), first)
+        evaluate(plan, t, address_of(species), address_of(work), first, n)
+        for i in range(n):
+            w = keep * base[i] + (1.0 - keep) * (old[i] + tau * rate[i])
+            new[i] = w = 0.0 if abs(w) < FLUSH else w
+            failed += not ((w >= least) & (w < math.inf))
     return failed

@@ -16,8 +16,8 @@ LANES = 32
 # which the end cell loses, and what it gains.
 LOSS, GAIN, END_ROWS = 0, 2, 4
 
-# A stencil is evaluated for at most this many cells of a row at a time, into rows of `work`.
-SEGMENT = 512
+# A stencil is evaluated for a segment of at most this many cells at a time, into rows of `work`.
+SEGMENT = 1024
 SEGMENT_ROW = SEGMENT + 8
 # The entries of a stencil's plan. The first three are addresses. WRAPS says that x is periodic.
 KERNEL, STORED, CONSTANTS, ROWS, COLUMNS, REACH, WRAPS, PLAN_ENTRIES = range(8)

@@ -21,7 +21,8 @@ def measure(
         sizes[worker, k] = 0
     for row in range(rows * worker // workers, rows * (worker + 1) // workers):
         for left in range(0, plan[COLUMNS], SEGMENT):
-            n = evaluate(plan, t, address_of(species), address_of(work), row, left)
+            n, first = min(SEGMENT, plan[COLUMNS] - left), row * plan[COLUMNS] + left
+            evaluate(plan, t, address_of(species), address_of(work), first, n)
             for k in range(outputs):
                 values, bits = pointer(work[k * SEGMENT_ROW :]), sizes[worker, k]
                 for i in range(n):

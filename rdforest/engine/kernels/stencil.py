@@ -1,4 +1,4 @@
-"""Running a generated stencil on a segment of a row.
+"""Running a generated stencil on a run of cells.
 
 A `plan` has the entries that layout.py names, and then those of each list of boundary faces.
 """
@@ -22,28 +22,32 @@ from rdforest.engine.kernels.native import call, integers_at
 
 
 @helper
-def evaluate(plan: Integers, t: float, species: int, work: int, row: int, left: int) -> int:
-    """Fill `work` for the segment from [row, left], and return its number of cells.
+def evaluate(plan: Integers, t: float, species: int, work: int, first: int, n: int) -> None:
+    """Fill `work` for n cells from a flat index, which starts a segment if the plan has lists.
 
-    `species` is the address of the fields' addresses. Rows always wrap round, and so does the end
-    of a row into the next. What is read there lies behind a closed face, and has no effect.
+    `species` is the address of the fields' addresses. Rows always wrap round, and the end of a row
+    runs into the next. What is read there lies behind a closed face, and has no effect.
     """
-    ny, nx, reach = plan[ROWS], plan[COLUMNS], plan[REACH]
-    n, first = min(SEGMENT, nx - left), row * nx + left
-    shared, along_y = (t, species, plan[STORED], plan[CONSTANTS]), _strides(row, ny, nx)
-    call(plan[KERNEL], (shared, work, first, n, -2, -1, 1, 2, along_y))
-    for turn in range(2 * reach * plan[WRAPS]):
-        column = (turn - reach) % nx
-        if left <= column < left + n:
-            at = (work + 8 * (column - left), row * nx + column, 1)
-            call(plan[KERNEL], (shared, at, _strides(column, nx, 1), along_y))
-    segment = row * ((nx + SEGMENT - 1) // SEGMENT) + left // SEGMENT
+    ny, nx, reach, stop = plan[ROWS], plan[COLUMNS], plan[REACH], first + n
+    shared, start = (t, species, plan[STORED], plan[CONSTANTS]), first
+    while start < stop:
+        row = start // nx
+        end = min(stop, (ny - 2) * nx if 2 <= row < ny - 2 else (row + 1) * nx)
+        run = (work + 8 * (start - first), start, end - start)
+        call(plan[KERNEL], (shared, run, -2, -1, 1, 2, _strides(row, ny, nx)))
+        start = end
+    if plan[WRAPS]:
+        for row in range(first // nx, (stop - 1) // nx + 1):
+            for turn in range(-reach, reach):
+                cell = row * nx + turn % nx
+                if first <= cell < stop:
+                    strides = (_strides(turn % nx, nx, 1), _strides(row, ny, nx))
+                    call(plan[KERNEL], (shared, work + 8 * (cell - first), cell, 1, strides))
     for head in range(PLAN_ENTRIES, len(plan), LIST_ENTRIES):
-        starts = integers_at(plan[head + STARTS], segment)
+        starts = integers_at(plan[head + STARTS], first // SEGMENT)
         if starts[1] > starts[0]:
             own = (t, species, plan[head + STORED], plan[head + CONSTANTS])
             call(plan[head + KERNEL], (own, work, starts[0], starts[1] - starts[0]))
-    return int(n)
 
 
 @helper

@@ -12,7 +12,7 @@ from rdforest.engine.context import Context
 from rdforest.engine.failure import step_failure
 from rdforest.engine.fields import Maxima
 from rdforest.engine.methods import tableaus
-from rdforest.engine.methods.explicit import Estimate, RungeKuttaStep
+from rdforest.engine.methods.explicit import GREATEST, SPARSE, Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
 from rdforest.engine.space.advection import Advection
 from rdforest.engine.space.operator import perron_root
@@ -29,6 +29,9 @@ _POSITIVE_REACH = 2 / tableaus.EULER_SHARE
 _SURELY_POSITIVE = _POSITIVE_REACH / 3
 # Where the limited wind has at least this share of the spectrum, all steps are of that method.
 _WINDY = 1 / 3
+# The multiples of the tolerance that the three errors of an Estimate may reach. Those of dense
+# cells are mostly in stiff modes, and fade within a step. Those of sparse cells add up.
+_ALLOWED = np.array([3.0, 15.0, 2.0])
 # A front's leading edge grows at twice the rate of the reaction. What grows at over this many times
 # that rate lies far ahead of it, and never catches up.
 _LEADING_EDGE = 2.5
@@ -62,7 +65,7 @@ class Chebyshev(Method):
 
     order = error_order = 4
     needs_smooth_forcing = True
-    checkpoint_fields = (*Method.checkpoint_fields, "positive_step", "stiff_stages")
+    checkpoint_fields = (*Method.checkpoint_fields, "positive_step", "first_step", "stiff_stages")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -84,25 +87,27 @@ class Chebyshev(Method):
         self._reaches = tableaus.chebyshev_reaches()
         self._trial = context.new_state() if self.problem.schedule.step else None
         self.positive_step, self.stiff_stages = math.inf, 0
+        # What would have done after the last jump. Jumps tend to repeat, and are hard to foresee.
+        self.first_step, self._error, self.restarted = math.inf, 1.0, False
 
     def prepare(self, state: State, t: float) -> None:
         self._compiled(self._limited(state, t))
 
     def stable_step(self, state: State, t: float) -> float:
         """The limited wind is bound by the CFL condition, since stages do not stabilise it."""
-        limited = self._limited(state, t)
-        if not any(limited):
-            return self.positive_step
+        longest = min(self.positive_step, self.first_step if self.restarted else math.inf)
+        if not any(limited := self._limited(state, t)):
+            return longest
         compiled = self._compiled(limited)
         whole, wind = (perron_root(each(state, t)) for each in (compiled.transport, compiled.wind))
         rate = _MARGIN**2 * (whole if wind > _WINDY * whole else wind)
-        return min(self.positive_step, _POSITIVE_REACH / rate if 0 < rate < math.inf else math.inf)
+        return min(longest, _POSITIVE_REACH / rate if 0 < rate < math.inf else math.inf)
 
     def step(self, state: State, t: float, tau: float, depth: int = 0) -> None:
         trial = self._trial = self._trial or self.context.new_state()
         try:
             estimate = self._try(state, trial, t, tau)
-            if estimate and estimate.admissible and estimate.absolute.max() <= _FIXED_TOLERANCE:
+            if estimate and estimate.admissible and estimate.errors[:, GREATEST].max() <= _FIXED_TOLERANCE:
                 state.swap(trial)
                 return
             if depth == _MOST_HALVINGS:
@@ -117,10 +122,10 @@ class Chebyshev(Method):
     def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
         assert self.problem.schedule.tolerance
         if estimate := self._try(state, trial, t, end - t):
-            errors = np.maximum(estimate.absolute, estimate.relative)
-            errors /= self.problem.schedule.tolerance
             if estimate.admissible:
-                return list(np.nan_to_num(errors, nan=math.inf).tolist())
+                errors = (estimate.errors / _ALLOWED).max(axis=1) / self.problem.schedule.tolerance
+                self._error = float(errors.max())
+                return list(errors.tolist())
         self.positive_step = _RETREAT * (end - t)
         return [math.inf] * len(state)
 
@@ -129,6 +134,8 @@ class Chebyshev(Method):
 
     def accept(self, trial: State, tau: float, count: int) -> int:
         self.positive_step *= _RECOVERY
+        if self.restarted:
+            self.first_step = tau / math.sqrt(self._error) if self._error else math.inf
         return super().accept(trial, tau, count)
 
     def _try(self, state: State, trial: State, t: float, tau: float) -> Estimate | None:
@@ -161,7 +168,8 @@ class Chebyshev(Method):
                 raise step_failure(self.context, state, trial, t, tau)
         # Beyond this the relative error is not the reaction's, and does not grow with time.
         most = tableaus.ESTIMATE * min(_LEADING_EDGE * max(growth, decay) * tau, 100) ** self.order
-        return estimate._replace(relative=np.minimum(estimate.relative, most))
+        estimate.errors[:, SPARSE] = np.minimum(estimate.errors[:, SPARSE], most)
+        return estimate
 
     def _judge_stiffness(self, stiff: bool, index: int) -> None:
         stages = len(tableaus.chebyshev(min(index, len(self._reaches) - 1)).c)

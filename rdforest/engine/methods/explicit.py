@@ -1,5 +1,6 @@
 """Taking a step of any method in tableaus.py on the whole operator."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -9,22 +10,25 @@ from rdforest.arrays import Array
 from rdforest.engine.compiled import Stencil
 from rdforest.engine.context import Context
 from rdforest.engine.kernels import runge_kutta as kernel
-from rdforest.engine.kernels.layout import TINY
+from rdforest.engine.kernels.layout import SEGMENT, TINY
 from rdforest.engine.methods.tableaus import Tableau
 from rdforest.engine.state import State
 
-# The rows that one pass works on should fit in so many bytes of a core's cache.
-_CACHE_BYTES = 800_000
+# The segments that one pass works on should fit in so many bytes, a core's share of the cache.
+_CACHE_BYTES = 3_000_000
 # The fields of one species that a stage reads.
 _FIELDS = 6
+# A cell is sparse if it has under this share of its species' largest density.
+_SPARSE_SHARE = 0.01
+OVERALL, GREATEST, SPARSE = range(3)
 
 
 class Estimate(NamedTuple):
-    """Each species' greatest error: over its largest density, and over that of the same cell."""
+    """Each species has three `errors`: OVERALL in the L2 norm and GREATEST in the maximum norm,
+    over that norm of its densities; and the greatest in a SPARSE cell, over that cell's density."""
 
     admissible: bool
-    absolute: Array
-    relative: Array
+    errors: Array
 
 
 class RungeKuttaStep:
@@ -32,14 +36,16 @@ class RungeKuttaStep:
 
     def __init__(self, context: Context) -> None:
         self._context, species = context, context.problem.model.species
-        self._least = np.array([each.least for each in species])
+        self._limits = np.zeros((len(species), kernel.LIMITS))
+        self._limits[:, kernel.LEAST] = [each.least for each in species]
         self._fields = np.zeros((_FIELDS, len(species)), dtype=np.int64)
         own = (kernel.EVEN, kernel.ODD, kernel.START_RATE, kernel.ERROR)
         self._buffers = {row: context.new_state() for row in own}
         for row, buffer in self._buffers.items():
             self._fields[row] = buffer.addresses
         self.error = self._buffers[kernel.ERROR]
-        self._reports = np.zeros((context.workers, len(species), kernel.REPORT_COLUMNS), np.int64)
+        segments = -(-context.problem.grid.size // SEGMENT)
+        self._reports = np.zeros((segments, len(species), kernel.REPORT_COLUMNS))
 
     def __call__(
         self, stencil: Stencil, tableau: Tableau, states: tuple[State, State], t: float, tau: float,
@@ -47,27 +53,42 @@ class RungeKuttaStep:
     ) -> Estimate:  # fmt: skip
         """From the first of the states to the second.
 
-        The relative error leaves out the cells that grow by more than the factor `growth`.
+        Sparse cells that grow by more than the factor `growth` are left out of the estimate.
         """
         table = _table(tableau).copy()
         table[:, kernel.TIME] = t + tau * tableau.c
         table[:, [kernel.MU, kernel.GAMMA]] *= tau
         self._fields[kernel.START], self._fields[kernel.RESULT] = (s.addresses for s in states)
-        rows, columns = self._context.problem.grid.shape
-        workers = min(self._context.workers, rows)
-        row_bytes = 8 * columns * (self._fields.size + stencil.arrays)
-        depth = max(1, min(_CACHE_BYTES // row_bytes - 2, rows // workers // 2) // stencil.reach)
+        for limits, index in zip(self._limits, range(len(states[0])), strict=True):
+            field = states[0][index]
+            largest = max(field.max(), -field.min() if limits[kernel.LEAST] else 0.0, TINY)
+            limits[kernel.SCALE :] = 1 / largest, _SPARSE_SHARE * largest, growth
+        depth, lag = self._blocking(stencil)
         passes = -(-len(table) // depth)
-        self._reports.fill(0)
         stencil.refresh()
-        data = (stencil.plan, self._fields, table, stencil.works, self._least, growth)
+        data = (stencil.plan, self._fields, table, stencil.works, self._limits, self._reports)
         failed = kernel.runge_kutta(
-            workers, *data, self._reports, -(-len(table) // passes), phases=2 * passes
+            self._context.workers, *data, -(-len(table) // passes), lag, phases=2 * passes
         )
-        sizes = self._reports.max(axis=0).view(np.float64)
         with np.errstate(all="ignore"):
-            absolute = sizes[:, kernel.ABSOLUTE] / np.maximum(sizes[:, kernel.LARGEST], TINY)
-        return Estimate(not failed, absolute, sizes[:, kernel.RELATIVE])
+            most, sums = self._reports.max(axis=0).tolist(), self._reports.sum(axis=0).tolist()
+        return Estimate(not failed, np.array(list(map(_errors, most, sums))))
+
+    def _blocking(self, stencil: Stencil) -> tuple[int, int]:
+        """How many stages a pass can take, and by how many segments each must lag."""
+        rows, columns = self._context.problem.grid.shape
+        lag = -(-stencil.reach * (columns if rows > 1 else 1) // SEGMENT)
+        cached = _CACHE_BYTES // (8 * SEGMENT * (self._fields.size + stencil.arrays)) - kernel.RUN
+        band = len(self._reports) // self._context.workers
+        return max(1, min(cached, (band - 1) // 2) // lag), lag
+
+
+def _errors(most: list[float], sums: list[float]) -> tuple[float, float, float]:
+    greatest = most[kernel.ABSOLUTE] / max(most[kernel.LARGEST], TINY)
+    # The squares overflow for a species that was absent, and are 0 for one that still is.
+    usable = 0 < sums[kernel.SQUARES] < math.inf and greatest < 1
+    overall = math.sqrt(sums[kernel.ERROR_SQUARES] / sums[kernel.SQUARES]) if usable else greatest
+    return overall, greatest, most[kernel.RELATIVE]
 
 
 @cache

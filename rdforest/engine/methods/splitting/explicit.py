@@ -103,7 +103,7 @@ class ExplicitTransport:
         """True if the result is admissible."""
         stencil, fields = self.stencil(limited), (base, state[self._own], new)
         stencil.refresh()
-        workers, least = min(self._context.workers, len(new)), self._species.least
+        workers, least = self._context.workers, self._species.least
         data = (stencil.plan, state.addresses, stencil.works, fields)
         return not euler(workers, *data, step.t, step.tau, keep, least)
 
