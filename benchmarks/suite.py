@@ -42,7 +42,7 @@ def methods(name: str) -> dict[str, list[str]]:
     if PROBLEMS[name].landscape:
         return {
             "rdforest": ["default", "adaptive"],
-            "Devito": ["midpoint", "chebyshev", "runge-kutta"],
+            "Devito": ["midpoint", "chebyshev"],
         }
     by_scipy = {"invasion-256": ["RK23"], "pattern": ["RK23", "RK45"], "front": ["odeint-banded"]}
     by_py_pde = ["runge-kutta", "adams-bashforth"] * (name == "invasion-512")

@@ -139,6 +139,9 @@ def build(method: str, *stages: int):
 
 
 def prepare(method: str, steps: int):
+    # Steps that fall differently in each year let the errors of the seasons cancel.
+    while PROBLEM.landscape and method == "chebyshev" and math.gcd(steps, 10) > 1:
+        steps += 1
     tau = PROBLEM.end / steps
     stages = max(2, math.ceil(math.sqrt(1 + 1.54 * tau * PROBLEM.fastest)))
     operator, state = build(method, *[stages] * (method == "chebyshev"))

@@ -184,6 +184,12 @@ def step_failure(
             # argmax takes NaN as the largest.
             change = np.where(np.isfinite(end), 0, 1 + np.abs(reacted - start))
             cell = np.argmax(change.max(axis=0))
+            # The reactions may have taken a density to where a coefficient has no value.
+            ahead = context.new_state()
+            for i, field in enumerate(np.maximum(2 * reacted - start, least)):
+                ahead[i].flat[:] = np.where(np.isfinite(field), field, start[i])
+            for species in problem.model.species:
+                check_coefficients(context, species, ahead, t + tau)
     w = start[:, cell]
     return reaction_failure(problem, context.forcing, w, int(cell), t, tau, exhausted=False)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rdforest.engine.fields import Maxima
 from rdforest.engine.space.mesh import Cells, Places
 from rdforest.engine.space.term import Term, finite
 from rdforest.engine.state import State
-from rdforest.model.tree import ZERO, maximum
+from rdforest.model.tree import ZERO, maximum, symbol
 
 
 class TransportBounds:
@@ -30,10 +31,14 @@ class TransportBounds:
         self._maxima = Maxima(context, [entry[2:] for entry in entries])
         self.timed, count = self._maxima.timed, len(context.mesh.species)
         self._shape = (count, count, len(context.mesh.inner))
+        self._context, self._epoch = context, -1
+        self._known: Array = np.zeros((count, count))
         # The flows through one set of faces add up.
         self._slots = [(i, j, places) for i, j, places, _ in entries]
 
     def __call__(self, state: State, t: float) -> Array:
+        if not (self._maxima.living or self.timed) and self._epoch == self._context.epoch:
+            return self._known
         self._maxima.forget()
         sums: dict[tuple[int, int, Places], float] = defaultdict(float)
         for slot, value in zip(self._slots, self._maxima(state, t).tolist(), strict=True):
@@ -41,15 +46,23 @@ class TransportBounds:
         worst = np.zeros(self._shape)
         for (i, j, faces), value in sums.items():
             worst[i, j, faces.axis] = np.maximum(worst[i, j, faces.axis], value)
-        return np.asarray(2 * worst.sum(axis=2))
+        self._known, self._epoch = 2 * worst.sum(axis=2), self._context.epoch
+        return np.asarray(self._known)
+
+
+class Sizes(NamedTuple):
+    """The greatest |∂fᵢ/∂wⱼ| in any cell, with the `decay` −∂fᵢ/∂wᵢ on the diagonal or with the
+    `growth` +∂fᵢ/∂wᵢ there; and the greatest |wᵢ|."""
+
+    decay: Array
+    growth: Array
+    densities: Array
 
 
 class ReactionBounds:
-    """The greatest |∂fᵢ/∂wⱼ| in any cell, with the decay −∂fᵢ/∂wᵢ on the diagonal; and the same
-    with the growth +∂fᵢ/∂wᵢ there."""
-
     def __init__(self, context: Context, terms: Sequence[Term]) -> None:
-        trees, self._count = [], len(context.mesh.species)
+        mesh, self._count = context.mesh, len(context.mesh.species)
+        trees = [mesh.at(symbol(name), 0) for name in mesh.species]
         self._slots: list[tuple[int | slice, int, int]] = []
         for term in terms:
             for flow in term.acting:
@@ -61,14 +74,14 @@ class ReactionBounds:
                     else:
                         trees.append(slope)
                         self._slots.append((slice(None), term.own, j))
-        self._maxima = Maxima(context, [(context.mesh.cells, tree) for tree in trees])
+        self._maxima = Maxima(context, [(mesh.cells, tree) for tree in trees])
 
-    def __call__(self, state: State, t: float) -> Array:
+    def __call__(self, state: State, t: float) -> Sizes:
         self._maxima.forget()
-        bounds = np.zeros((2, self._count, self._count))
-        for slot, value in zip(self._slots, self._maxima(state, t).tolist(), strict=True):
+        bounds, found = np.zeros((2, self._count, self._count)), self._maxima(state, t)
+        for slot, value in zip(self._slots, found[self._count :].tolist(), strict=True):
             bounds[slot] += value
-        return bounds
+        return Sizes(bounds[0], bounds[1], found[: self._count])
 
 
 def is_local(term: Term) -> bool:

@@ -21,7 +21,7 @@ from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
 from rdforest.engine.state import aligned_zeros
 
 # Rows of over one segment, and enough of them for two workers and several stages in a pass.
-SHAPES = [None, None, (530,), (7, 37), (515, 9), None]
+SHAPES = [None, None, (4300,), (61, 170), (1030, 9), None]
 SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 48))]
 
 
@@ -54,7 +54,7 @@ def test_explicit_steps(seed):
     tau = 0.01 / max(operator.spectral_bound(0.1, w), 1)
     for tableau in (tableaus.chebyshev(seed % 12), tableaus.strong_stability_preserving()):
         step = RungeKuttaStep(context)
-        step(stencil, tableau, (state, trial), 0.1, tau, 1.0)
+        step(stencil, tableau, state, trial, 0.1, tau)
         rows, rates = tableau.butcher(), np.zeros((len(tableau.c), *w.shape))
         for j, share in enumerate(tableau.c):
             rates[j] = rate(0.1 + share * tau, w + tau * np.tensordot(rows[j], rates, 1))
@@ -75,7 +75,7 @@ def test_bounds_on_the_spectrum(seed):
         expected[int(is_local(term)), term.own] += term.bounds(values)
     moving = TransportBounds(context, [each for each in terms if not is_local(each)])(state, 0.1)
     reacting = ReactionBounds(context, [each for each in terms if is_local(each)])(state, 0.1)
-    assert_allclose(reacting.max(axis=0), expected[1])
+    assert_allclose(np.maximum(reacting.decay, reacting.growth), expected[1])
     size, exact = w[0].size, np.zeros_like(moving)
     for i, j in np.ndindex(exact.shape):
         parts = [each.jacobian(values) for each in terms if each.own == i and not is_local(each)]

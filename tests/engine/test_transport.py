@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from support import by_scipy, final, grid, one_species
 
 import rdforest
+from rdforest.case.schema import METHODS
 
 
 @pytest.mark.parametrize("stepping", [{"step": 0.005}, {}])
@@ -274,7 +275,8 @@ def test_attraction_to_a_sharp_patch_rests_at_the_exact_ratio(strength, cells):
     assert field[-1] / field[0] == pytest.approx(np.exp(strength), rel=1e-5)
 
 
-def test_attraction_too_sharp_for_the_grid_is_pointed_out():
+@pytest.mark.parametrize("method", METHODS[1:])
+def test_attraction_too_sharp_for_the_grid_is_pointed_out(method):
     case = one_species(
         1,
         {"end": 0.01, "step": 0.01},
@@ -283,7 +285,7 @@ def test_attraction_too_sharp_for_the_grid_is_pointed_out():
         grid=grid(20),
     )
     with pytest.warns(rdforest.RdforestWarning, match="too sharply for the grid"):
-        rdforest.run(case)
+        rdforest.run(case, {"scheme.method": method})
 
 
 @pytest.mark.parametrize("step", [0.001, 0.3])
@@ -303,8 +305,7 @@ def test_a_crowd_that_slows_itself_thins_out_against_the_wind(flux, step):
     )
     field = rdforest.run(case).w[-1].sel(x=slice(1, 3))
     assert abs(field - np.clip((1 - (field.x - 2) / 0.9) / 2, 0.1, 0.9)).mean() < 2e-3
-    # The limiter acts on w and not on a velocity that depends on it, so the bounds are not strict.
-    assert 0.099 < field.min() < field.max() < 0.901
+    assert 0.1 - 1e-12 < field.min() < field.max() < 0.9 + 1e-12
 
 
 def test_a_wind_that_is_calm_at_both_ends_of_a_step():

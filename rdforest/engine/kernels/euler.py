@@ -23,7 +23,10 @@ def euler(
     for segment in range(segments * worker // workers, segments * (worker + 1) // workers):
         first = segment * SEGMENT
         n, base = min(SEGMENT, size - first), at_address(address_of(fields[0]), first)
-        old, new = at_address(address_of(fields[1]), first), at_address(address_of(fields[2]), first)
+        old, new = (
+            at_address(address_of(fields[1]), first),
+            at_address(address_of(fields[2]), first),
+        )
         evaluate(plan, t, address_of(species), address_of(work), first, n)
         for i in range(n):
             w = keep * base[i] + (1.0 - keep) * (old[i] + tau * rate[i])

@@ -16,19 +16,21 @@ def measure(
 
     Unless `out` is 0, the first output also goes to that address, with rows `stride` apart.
     """
-    work, outputs = works[worker], works.shape[1] // SEGMENT_ROW
+    work, outputs, nx = works[worker], works.shape[1] // SEGMENT_ROW, plan[COLUMNS]
     for k in range(outputs):
         sizes[worker, k] = 0
-    for row in range(rows * worker // workers, rows * (worker + 1) // workers):
-        for left in range(0, plan[COLUMNS], SEGMENT):
-            n, first = min(SEGMENT, plan[COLUMNS] - left), row * plan[COLUMNS] + left
-            evaluate(plan, t, address_of(species), address_of(work), first, n)
-            for k in range(outputs):
-                values, bits = pointer(work[k * SEGMENT_ROW :]), sizes[worker, k]
-                for i in range(n):
-                    bits = larger(bits, values[i])
-                sizes[worker, k] = bits
-            target, values = at_address(out, row * stride + left), pointer(work)
-            for i in range(n if out else 0):
-                target[i] = values[i]
+    first, stop = rows * worker // workers * nx, rows * (worker + 1) // workers * nx
+    while first < stop:
+        row, left = divmod(first, nx)
+        n = min(SEGMENT, nx - left if out else stop - first)
+        evaluate(plan, t, address_of(species), address_of(work), first, n)
+        for k in range(outputs):
+            values, bits = at_address(address_of(work), k * SEGMENT_ROW), sizes[worker, k]
+            for i in range(n):
+                bits = larger(bits, values[i])
+            sizes[worker, k] = bits
+        target, values = at_address(out, row * stride + left), pointer(work)
+        for i in range(n if out else 0):
+            target[i] = values[i]
+        first += n
     return 0

@@ -10,16 +10,15 @@ import numpy as np
 from rdforest.engine.compiled import Stencil, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import step_failure
-from rdforest.engine.fields import Maxima
 from rdforest.engine.methods import tableaus
 from rdforest.engine.methods.explicit import GREATEST, SPARSE, Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
+from rdforest.engine.peclet import PecletTest
 from rdforest.engine.space.advection import Advection
 from rdforest.engine.space.operator import perron_root
 from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
 from rdforest.engine.state import State
 from rdforest.errors import SimulationError
-from rdforest.model.tree import ZERO
 
 # The spectrum may grow by this factor within a step.
 _MARGIN = 1.02
@@ -29,12 +28,14 @@ _POSITIVE_REACH = 2 / tableaus.EULER_SHARE
 _SURELY_POSITIVE = _POSITIVE_REACH / 3
 # Where the limited wind has at least this share of the spectrum, all steps are of that method.
 _WINDY = 1 / 3
-# The multiples of the tolerance that the three errors of an Estimate may reach. Those of dense
-# cells are mostly in stiff modes, and fade within a step. Those of sparse cells add up.
-_ALLOWED = np.array([3.0, 15.0, 2.0])
+# The multiples of the tolerance that the three errors of an Estimate may reach. The greatest are
+# in stiff modes, and fade within a step or two, so they matter most in a step that is recorded.
+_ALLOWED, _ALLOWED_AT_RECORD = np.array([3.0, 15.0, 2.0]), np.array([3.0, 4.0, 2.0])
 # A front's leading edge grows at twice the rate of the reaction. What grows at over this many times
 # that rate lies far ahead of it, and never catches up.
 _LEADING_EDGE = 2.5
+# Keeps that factor of growth finite.
+_MOST_EXPONENT = 100
 # After a step that went negative, the next may be this long beside it, and each after that so much
 # longer than the last.
 _RETREAT, _RECOVERY = 0.5, 1.1
@@ -73,25 +74,21 @@ class Chebyshev(Method):
         operator, species = context.operator, range(len(context.mesh.species))
         terms = operator.terms([True for _ in species])
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
-        self._unresolved = [
-            Maxima(
-                context,
-                [
-                    (faces, test)
-                    for faces in context.mesh.inner
-                    if (test := operator.unresolved(own, faces.axis)) is not ZERO
-                ],
-            )
-            for own in species
-        ]
-        self._reaches = tableaus.chebyshev_reaches()
+        self._winds = [PecletTest(context, own) for own in species]
+        self._reaches, self._records = (
+            tableaus.chebyshev_reaches(),
+            set(self.problem.schedule.times),
+        )
         self._trial = context.new_state() if self.problem.schedule.step else None
         self.positive_step, self.stiff_stages = math.inf, 0
         # What would have done after the last jump. Jumps tend to repeat, and are hard to foresee.
         self.first_step, self._error, self.restarted = math.inf, 1.0, False
 
     def prepare(self, state: State, t: float) -> None:
-        self._compiled(self._limited(state, t))
+        compiled = self._compiled(self._limited(state, t))
+        compiled.rates.refresh()
+        compiled.transport(state, t)
+        self._reaction(state, t)
 
     def stable_step(self, state: State, t: float) -> float:
         """The limited wind is bound by the CFL condition, since stages do not stabilise it."""
@@ -107,7 +104,11 @@ class Chebyshev(Method):
         trial = self._trial = self._trial or self.context.new_state()
         try:
             estimate = self._try(state, trial, t, tau)
-            if estimate and estimate.admissible and estimate.errors[:, GREATEST].max() <= _FIXED_TOLERANCE:
+            if (
+                estimate
+                and estimate.admissible
+                and estimate.errors[:, GREATEST].max() <= _FIXED_TOLERANCE
+            ):
                 state.swap(trial)
                 return
             if depth == _MOST_HALVINGS:
@@ -121,11 +122,11 @@ class Chebyshev(Method):
 
     def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
         assert self.problem.schedule.tolerance
-        if estimate := self._try(state, trial, t, end - t):
-            if estimate.admissible:
-                errors = (estimate.errors / _ALLOWED).max(axis=1) / self.problem.schedule.tolerance
-                self._error = float(errors.max())
-                return list(errors.tolist())
+        if (estimate := self._try(state, trial, t, end - t)) and estimate.admissible:
+            allowed = _ALLOWED_AT_RECORD if end in self._records else _ALLOWED
+            errors = (estimate.errors / allowed).max(axis=1) / self.problem.schedule.tolerance
+            self._error = float(errors.max())
+            return list(errors.tolist())
         self.positive_step = _RETREAT * (end - t)
         return [math.inf] * len(state)
 
@@ -146,7 +147,7 @@ class Chebyshev(Method):
         if compiled.transport.timed:
             later = [compiled.transport(state, t + share * tau) for share in (0.5, 1)]
             moving = np.max([moving, *later], axis=0)
-        decaying, growing = self._reaction(state, t + tau / 2)
+        decaying, growing, largest = self._reaction(state, t + tau / 2)
         growth, decay = perron_root(growing), perron_root(decaying)
         reach = _MARGIN * tau * perron_root(moving + decaying)
         index = bisect_left(self._reaches, reach)
@@ -155,8 +156,8 @@ class Chebyshev(Method):
             if not math.isfinite(reach):
                 raise step_failure(self.context, state, state, t, tau)
             return None
-        factor = math.exp(min(_LEADING_EDGE * growth * tau, 100))
-        step = ((state, trial), t, tau, factor)
+        self._step.judge_by(largest, math.exp(min(_LEADING_EDGE * growth * tau, _MOST_EXPONENT)))
+        step = (state, trial, t, tau)
         safe = reach <= _POSITIVE_REACH
         estimate = None
         if not (safe and any(limited)):
@@ -167,7 +168,10 @@ class Chebyshev(Method):
             if not estimate.admissible and reach <= _SURELY_POSITIVE:
                 raise step_failure(self.context, state, trial, t, tau)
         # Beyond this the relative error is not the reaction's, and does not grow with time.
-        most = tableaus.ESTIMATE * min(_LEADING_EDGE * max(growth, decay) * tau, 100) ** self.order
+        most = (
+            tableaus.ESTIMATE
+            * min(_LEADING_EDGE * max(growth, decay) * tau, _MOST_EXPONENT) ** self.order
+        )
         estimate.errors[:, SPARSE] = np.minimum(estimate.errors[:, SPARSE], most)
         return estimate
 
@@ -178,12 +182,7 @@ class Chebyshev(Method):
             self.objection = "the reactions are stiff"
 
     def _limited(self, state: State, *times: float) -> tuple[bool, ...]:
-        for each in self._unresolved:
-            each.forget()
-        return tuple(
-            self.context.operator.always_limited(own) or any(test.any(state, t) for t in times)
-            for own, test in enumerate(self._unresolved)
-        )
+        return tuple(any(each.limited(state, t) for t in times) for each in self._winds)
 
     def _compile(self, limited: tuple[bool, ...]) -> _Compiled:
         context, operator = self.context, self.context.operator

@@ -47,22 +47,19 @@ class RungeKuttaStep:
         segments = -(-context.problem.grid.size // SEGMENT)
         self._reports = np.zeros((segments, len(species), kernel.REPORT_COLUMNS))
 
-    def __call__(
-        self, stencil: Stencil, tableau: Tableau, states: tuple[State, State], t: float, tau: float,
-        growth: float,
-    ) -> Estimate:  # fmt: skip
-        """From the first of the states to the second.
+    def judge_by(self, largest: Array, growth: float) -> None:
+        """Give each species' largest density, and the factor beyond which a sparse cell's growth
+        takes it out of the estimate."""
+        for limits, size in zip(self._limits, largest.tolist(), strict=True):
+            limits[kernel.SCALE :] = 1 / max(size, TINY), _SPARSE_SHARE * size, growth
 
-        Sparse cells that grow by more than the factor `growth` are left out of the estimate.
-        """
+    def __call__(
+        self, stencil: Stencil, tableau: Tableau, state: State, result: State, t: float, tau: float
+    ) -> Estimate:
         table = _table(tableau).copy()
         table[:, kernel.TIME] = t + tau * tableau.c
-        table[:, [kernel.MU, kernel.GAMMA]] *= tau
-        self._fields[kernel.START], self._fields[kernel.RESULT] = (s.addresses for s in states)
-        for limits, index in zip(self._limits, range(len(states[0])), strict=True):
-            field = states[0][index]
-            largest = max(field.max(), -field.min() if limits[kernel.LEAST] else 0.0, TINY)
-            limits[kernel.SCALE :] = 1 / largest, _SPARSE_SHARE * largest, growth
+        table[:, kernel.MU : kernel.GAMMA + 1] *= tau
+        self._fields[kernel.START], self._fields[kernel.RESULT] = state.addresses, result.addresses
         depth, lag = self._blocking(stencil)
         passes = -(-len(table) // depth)
         stencil.refresh()

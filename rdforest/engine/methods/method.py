@@ -57,7 +57,7 @@ class Method(Checkpointed):
         self.objection = ""
 
     def prepare(self, state: State, t: float) -> None:
-        """Compile what the first step will need."""
+        """Compile what the first step will need, and fill its arrays."""
 
     def stable_step(self, state: State, t: float) -> float:
         """The longest step that may be taken from this state."""

@@ -1,5 +1,6 @@
 """The sum of the terms."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
@@ -97,6 +98,12 @@ class Operator:
 
 def perron_root(blocks: Array) -> float:
     """From bounds on the blocks of a matrix to one on its spectrum, whatever the species' units."""
-    if not np.isfinite(blocks).all():
-        return np.inf
-    return float(blocks[0, 0] if len(blocks) == 1 else np.linalg.eigvals(blocks).real.max())
+    rows: list[list[float]] = blocks.tolist()
+    if not math.isfinite(sum(map(sum, rows))):
+        return math.inf
+    if len(rows) == 1:
+        return rows[0][0]
+    if len(rows) == 2:
+        (a, b), (c, d) = rows
+        return (a + d) / 2 + math.hypot((a - d) / 2, math.sqrt(b) * math.sqrt(c))
+    return float(np.linalg.eigvals(blocks).real.max())

@@ -20,9 +20,6 @@ from rdforest.model.evaluate import evaluate
 from rdforest.model.model import Species
 from rdforest.model.tree import ZERO, Expr
 
-# x·coth(x) − 1 at x = 1, where χΔgoal/D is 2.
-_MOST_FITTING = 0.32
-
 
 class Coefficients(NamedTuple):
     """The flow through an inner face is k·(low − high) + a·(low + high), from its two cells.
@@ -65,7 +62,6 @@ class AxisCoefficients:
             self._central_k = self._field(fitted.conductance(index))
         self._a = self._field(advection.drift(index)) if species.velocity else None
         self._excess = self._maxima([(self._faces, advection.excess_drift(index))])
-        self._unresolved = self._maxima([(self._faces, context.operator.unresolved(own, index))])
         # A closed edge may have a great many faces, and nothing crosses them.
         conditions = {
             n: problem.boundary(species.name, n) for n in boundary_names(mesh.grid, index)
@@ -120,14 +116,6 @@ class AxisCoefficients:
     def excess_rate(self, state: State, t: float) -> float:
         """What to add to that where changes travel otherwise than the wind does."""
         return 2 * float(self._excess(state, t).max(initial=0))
-
-    def resolves_wind(self, state: State, t: float) -> bool:
-        return not self._unresolved.any(state, t)
-
-    def resolves_attraction(self, state: State, t: float) -> bool:
-        """Whether χΔgoal/D is under 2 on every face that has a D."""
-        plain, fitted = (self._conductance(state, t, central) for central in (False, True))
-        return bool((np.abs(fitted - plain) <= _MOST_FITTING * plain).all())
 
     def rates(self, known: Coefficients, central: bool) -> tuple[float, float]:
         """Bounds on the rate at which a cell empties, and on the operator's eigenvalues."""

@@ -7,6 +7,7 @@ from rdforest.engine.failure import check_substeps
 from rdforest.engine.methods.splitting.coefficients import AxisCoefficients
 from rdforest.engine.methods.splitting.implicit import ImplicitTransport
 from rdforest.engine.methods.splitting.step import Step
+from rdforest.engine.peclet import PecletTest
 from rdforest.engine.space.advection import Advection
 from rdforest.engine.space.boundary import Exchange, Outflow
 from rdforest.engine.space.diffusion import Diffusion
@@ -19,8 +20,6 @@ _CENTRAL_COURANT = 1.0
 # A Courant number may pass a whole number by this much, which is rounding.
 _SLACK = 1e-9
 _MOST_FITTED_SUBSTEPS = 16
-# Attraction is checked once in so many steps, since that costs as much as a step.
-_STEPS_BETWEEN_CHECKS = 50
 
 
 def check_terms(context: Context) -> None:
@@ -42,8 +41,8 @@ class Transport:
     """
 
     def __init__(self, context: Context, own: int) -> None:
-        self._context, self._problem = context, context.problem
-        self._unresolved, self._always_limited = 0, context.operator.always_limited(own)
+        self._problem = context.problem
+        self._peclet = PecletTest(context, own)
         self.species = species = context.problem.model.species[own]
         self._axes = [AxisCoefficients(context, own, i) for i in range(len(context.mesh.inner))]
         self._implicit = self._explicit = None
@@ -56,7 +55,7 @@ class Transport:
         self.idle = not (self._implicit or self._explicit)
 
     def prepare(self, state: State, t: float) -> None:
-        limited = self._limited(state, t)
+        limited = self._peclet.limited(state, t)
         if self._explicit and (limited or self.species.carrier):
             self._explicit.stencil(limited)
 
@@ -76,11 +75,10 @@ class Transport:
         if not explicit:
             assert implicit
             return implicit.advance(state, step, central=False)
-        limited = self._limited(state, middle)
+        limited = self._peclet.limited(state, middle)
         if not implicit:
             return explicit.advance(state, step, limited)
         if limited:
-            self._check_attraction(state, middle)
             first, second = step.parts(2)
             redone = explicit.advance(state, first, limited)
             redone |= implicit.advance(state, step, central=False)
@@ -98,29 +96,6 @@ class Transport:
         for part in step.parts(count):
             redone |= implicit.advance(state, part, central=True)
         return redone
-
-    def _limited(self, state: State, t: float) -> bool:
-        if not self.species.velocity or self._always_limited:
-            return self._always_limited
-        return not all(axis.resolves_wind(state, t) for axis in self._axes)
-
-    def _check_attraction(self, state: State, t: float) -> None:
-        species, self._unresolved = self.species, self._unresolved + 1
-        # A diffusivity that vanishes with the density resolves nothing at its own sharp front.
-        plain = all(species.name not in each.variables for each in species.diffusivity)
-        due = (
-            species.attraction
-            and species.diffuses
-            and plain
-            and self._unresolved % _STEPS_BETWEEN_CHECKS == 1
-        )
-        if due and not all(axis.resolves_attraction(state, t) for axis in self._axes):
-            self._context.warnings.setdefault(
-                f"attraction of {species.name}",
-                f"At t = {t:.6g} the attraction of {species.name} changes too sharply for the "
-                "grid, so the densities where it gathers are not reliable. Smooth the goal or use "
-                "more cells, until strength × (its change across a cell) is under the diffusivity.",
-            )
 
     def _forget(self) -> None:
         for axis in self._axes:
