@@ -61,7 +61,7 @@ class AdaptiveSteps(Stepper):
     def _try(self, state: State, t: float, end: float, watched: bool, shortest: float) -> bool:
         """Attempt a step, keep it if it passes, and propose the next."""
         method = self.method
-        longest = min(self.longest, self._stable_step(state, t, end, np.inf))
+        longest = min(self.longest, self._stable_step(state, t, end, np.inf), method.advised_step())
         longest = min(longest, method.watched_step if watched else end - t)
         count = method.steps_per_attempt(self.proposal, longest)
         remaining = steps_across(end - t, max(min(longest, count * self.proposal), shortest))

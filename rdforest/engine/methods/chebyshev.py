@@ -75,10 +75,8 @@ class Chebyshev(Method):
         terms = operator.terms([True for _ in species])
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
         self._winds = [PecletTest(context, own) for own in species]
-        self._reaches, self._records = (
-            tableaus.chebyshev_reaches(),
-            set(self.problem.schedule.times),
-        )
+        self._reaches = tableaus.chebyshev_reaches()
+        self._records = set(self.problem.schedule.times)
         self._trial = context.new_state() if self.problem.schedule.step else None
         self.positive_step, self.stiff_stages = math.inf, 0
         # What would have done after the last jump. Jumps tend to repeat, and are hard to foresee.
@@ -92,13 +90,15 @@ class Chebyshev(Method):
 
     def stable_step(self, state: State, t: float) -> float:
         """The limited wind is bound by the CFL condition, since stages do not stabilise it."""
-        longest = min(self.positive_step, self.first_step if self.restarted else math.inf)
         if not any(limited := self._limited(state, t)):
-            return longest
+            return math.inf
         compiled = self._compiled(limited)
         whole, wind = (perron_root(each(state, t)) for each in (compiled.transport, compiled.wind))
         rate = _MARGIN**2 * (whole if wind > _WINDY * whole else wind)
-        return min(longest, _POSITIVE_REACH / rate if 0 < rate < math.inf else math.inf)
+        return _POSITIVE_REACH / rate if 0 < rate < math.inf else math.inf
+
+    def advised_step(self) -> float:
+        return min(self.positive_step, self.first_step if self.restarted else math.inf)
 
     def step(self, state: State, t: float, tau: float, depth: int = 0) -> None:
         trial = self._trial = self._trial or self.context.new_state()
@@ -168,10 +168,8 @@ class Chebyshev(Method):
             if not estimate.admissible and reach <= _SURELY_POSITIVE:
                 raise step_failure(self.context, state, trial, t, tau)
         # Beyond this the relative error is not the reaction's, and does not grow with time.
-        most = (
-            tableaus.ESTIMATE
-            * min(_LEADING_EDGE * max(growth, decay) * tau, _MOST_EXPONENT) ** self.order
-        )
+        exponent = min(_LEADING_EDGE * max(growth, decay) * tau, _MOST_EXPONENT)
+        most = tableaus.ESTIMATE * exponent**self.order
         estimate.errors[:, SPARSE] = np.minimum(estimate.errors[:, SPARSE], most)
         return estimate
 

@@ -63,6 +63,10 @@ class Method(Checkpointed):
         """The longest step that may be taken from this state."""
         return math.inf
 
+    def advised_step(self) -> float:
+        """The longest adaptive step that is worth an attempt, from how the last ones went."""
+        return math.inf
+
     def step(self, state: State, t: float, tau: float) -> None:
         """Advance the state in place from t to t + τ."""
         raise NotImplementedError

@@ -9,7 +9,7 @@ are both boundary faces, and their offsets rise outwards.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -70,8 +70,9 @@ class Places:
 
     def __init__(self, mesh: Mesh, axis: int) -> None:
         self.mesh, self.axis = mesh, axis
+        self.cells = cache(self._cells)
 
-    def cells(self, offset: float) -> Integers:
+    def _cells(self, offset: float) -> Integers:
         """For each place, the flat index of the cell at an offset."""
         raise NotImplementedError
 
@@ -98,14 +99,14 @@ class Cells(Places):
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh, 0)
 
-    def cells(self, offset: float) -> Integers:
+    def _cells(self, offset: float) -> Integers:
         return self._holds(self.mesh.grid.mask)
 
 
 class InnerFaces(Places):
     """Those between two cells of the habitat. Cells −1 and 2 count only where JOINED says so."""
 
-    def cells(self, offset: float) -> Integers:
+    def _cells(self, offset: float) -> Integers:
         return self._moved(self._holds(self.mesh.layers[JOINED[self.axis]]), int(offset))
 
 
@@ -126,7 +127,7 @@ class BoundaryFaces(Places):
         self._own: dict[str, Value] = {f"{ON_FACE}:{k}": v for k, v in self.rim.places.items()}
         self._own |= {NORMAL.name: self.rim.normal, WEIGHT.name: self.rim.weight, DEEP.name: deep}
 
-    def cells(self, offset: float) -> Integers:
+    def _cells(self, offset: float) -> Integers:
         return self._inwards[-int(offset)]
 
     def gather(self, name: str, values: Mapping[str, Value]) -> Value:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdforest.arrays import Array, Value
+from rdforest.arrays import Array, Integers, Value
 from rdforest.case.case import Problem
 from rdforest.engine.space.mesh import Evaluator, Mesh, Places, split_name
 from rdforest.model.derivative import derivative
@@ -88,6 +88,17 @@ class Term:
     def _rates(self) -> list[tuple["sparse.csr_array", Evaluator]]:
         return [(self._divergence(f), Evaluator(f.places, [f.tree])) for f in self.acting]
 
+    @cached_property
+    def _slopes(self) -> list[tuple[Integers, Evaluator]]:
+        """For each flow, its derivatives, and the Jacobian's column for each in each place."""
+        found, size = [], self.mesh.grid.size
+        for flow in self.acting:
+            slopes = flow.slopes(flow.tree)
+            columns = [species * size + flow.places.cells(offset) for species, offset, _ in slopes]
+            evaluate = Evaluator(flow.places, [finite(slope) for _, _, slope in slopes])
+            found.append((np.array(columns, dtype=np.int64).ravel(), evaluate))
+        return found
+
     def rate(self, values: Values) -> Array:
         """In each cell, as a flat array."""
         total = np.zeros(self.mesh.grid.size)
@@ -101,12 +112,12 @@ class Term:
 
         size = self.mesh.grid.size
         total = sparse.csr_array((size, len(self.mesh.species) * size))
-        for flow, (divergence, _) in zip(self.acting, self._rates, strict=True):
-            for species, offset, slope in flow.slopes(flow.tree):
-                entries = Evaluator(flow.places, [finite(slope)])(values)[0]
-                places = np.arange(len(entries)), species * size + flow.places.cells(offset)
-                shape = len(entries), total.shape[1]
-                total += divergence @ sparse.csr_array((entries, places), shape)
+        for (divergence, _), (columns, evaluate) in zip(self._rates, self._slopes, strict=True):
+            faces = np.arange(columns.size) % max(divergence.shape[1], 1)
+            shape = divergence.shape[1], total.shape[1]
+            total += divergence @ sparse.csr_array(
+                (evaluate(values).ravel(), (faces, columns)), shape
+            )
         return total
 
     def bounds(self, values: Values) -> Array:
