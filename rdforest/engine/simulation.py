@@ -18,6 +18,7 @@ from rdforest.engine.stepping import EvenSteps, Stepper
 from rdforest.engine.stops import stops
 from rdforest.engine.threads import count_workers
 from rdforest.errors import blame
+from rdforest.model.tree import names_in
 
 # A dip below zero is worth a warning from this share of the species' largest value.
 _NOTABLE_DIP = 1e-3
@@ -48,6 +49,12 @@ class Simulation:
             self.stepper = self._stepper()
         smooth = self.stepper.method.needs_smooth_forcing and problem.schedule.tolerance
         self._corners = problem.forcing.corners(*problem.rate_trees()).tolist() if smooth else []
+        self._pulses: list[float] = []
+        if problem.schedule.tolerance and "t" in names_in(*problem.rate_trees()):
+            from rdforest.engine.pulses import pulse_stops
+
+            times = np.union1d(problem.schedule.times, problem.forcing.jumps())
+            self._pulses = pulse_stops(problem, times, self.warnings).tolist()
         self.events, self._locator = Events(self._context), None
         if self.events.watched:
             self._locator = EventLocator(self.events, self._context.new_state())
@@ -85,7 +92,7 @@ class Simulation:
         """
         state, events = self._state, self.events
         with blame(file=self._problem.file):
-            for stop in stops(self._problem, self._corners):
+            for stop in stops(self._problem, self._corners, self._pulses):
                 if self._resumed and (events.stop or stop.t <= self.t):
                     self._context.enter(min(stop.after, self.t) if events.stop else stop.after)
                     continue

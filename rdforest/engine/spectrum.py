@@ -12,7 +12,7 @@ from rdforest.engine.fields import Maxima
 from rdforest.engine.space.mesh import Cells, Places
 from rdforest.engine.space.term import Term, finite
 from rdforest.engine.state import State
-from rdforest.model.tree import ZERO, maximum, symbol
+from rdforest.model.tree import ZERO, Expr, apply, maximum, postorder, symbol
 
 
 class TransportBounds:
@@ -52,17 +52,22 @@ class TransportBounds:
 
 class Sizes(NamedTuple):
     """The greatest |∂fᵢ/∂wⱼ| in any cell, with the `decay` −∂fᵢ/∂wᵢ on the diagonal or with the
-    `growth` +∂fᵢ/∂wᵢ there; and the greatest |wᵢ|."""
+    `growth` +∂fᵢ/∂wᵢ there; the greatest |wᵢ|; and the greatest sum of the sizes of the terms
+    of fᵢ, which sets its rounding error."""
 
     decay: Array
     growth: Array
     densities: Array
+    terms: Array
 
 
 class ReactionBounds:
     def __init__(self, context: Context, terms: Sequence[Term]) -> None:
         mesh, self._count = context.mesh, len(context.mesh.species)
         trees = [mesh.at(symbol(name), 0) for name in mesh.species]
+        for own in range(self._count):
+            flows = (flow for term in terms if term.own == own for flow in term.acting)
+            trees.append(finite(sum((_without_cancelling(flow.tree) for flow in flows), ZERO)))
         self._slots: list[tuple[int | slice, int, int]] = []
         for term in terms:
             for flow in term.acting:
@@ -79,9 +84,23 @@ class ReactionBounds:
     def __call__(self, state: State, t: float) -> Sizes:
         self._maxima.forget()
         bounds, found = np.zeros((2, self._count, self._count)), self._maxima(state, t)
-        for slot, value in zip(self._slots, found[self._count :].tolist(), strict=True):
+        for slot, value in zip(self._slots, found[2 * self._count :].tolist(), strict=True):
             bounds[slot] += value
-        return Sizes(bounds[0], bounds[1], found[: self._count])
+        return Sizes(bounds[0], bounds[1], *found[: 2 * self._count].reshape(2, -1))
+
+
+def _without_cancelling(root: Expr) -> Expr:
+    """The size that a tree would have if its terms all had one sign."""
+    size: dict[Expr, Expr] = {}
+    for node in postorder(root):
+        inner = [size[arg] for arg in node.args]
+        if node.op in ("+", "-", "negate"):
+            size[node] = sum(inner, ZERO)
+        elif node.op in ("*", "/"):
+            size[node] = apply(node.op, inner[0], inner[1] if node.op == "*" else abs(node.args[1]))
+        else:
+            size[node] = abs(node)
+    return size[root]
 
 
 def is_local(term: Term) -> bool:

@@ -1,4 +1,4 @@
-"""The times that steps must land on: records, events, and jumps or corners in the forcing."""
+"""The times that steps must land on: records, events, and jumps, corners and pulses in time."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from heapq import merge
 from rdforest.case.case import Problem
 from rdforest.model.events import Event
 
-_RECORD, _EVENT, _JUMP, _CORNER = range(4)
+_RECORD, _EVENT, _JUMP, _CORNER, _PULSE = range(5)
 # Times that are closer than this, for their size, differ only by rounding.
 _SAME_TIME = 1e-14
 
@@ -23,7 +23,9 @@ class Stop:
     events: list[Event] = field(default_factory=list)
 
 
-def stops(problem: Problem, corners: Iterable[float]) -> Iterator[Stop]:
+def stops(
+    problem: Problem, corners: Iterable[float], pulses: Iterable[float] = ()
+) -> Iterator[Stop]:
     """Times that differ only by rounding make one stop, at the record's time if there is one."""
     timed = sorted(
         (t, _EVENT, index) for index, event in enumerate(problem.events) for t in event.times
@@ -32,7 +34,8 @@ def stops(problem: Problem, corners: Iterable[float]) -> Iterator[Stop]:
     jumps = ((t, _JUMP, 0) for t in problem.forcing.jumps().tolist())
     start = problem.schedule.start
     stop, first_interval = Stop(start, start), problem.schedule.times[1] - start
-    for t, kind, index in merge(records, timed, jumps, ((t, _CORNER, 0) for t in corners)):
+    others = merge(((t, _CORNER, 0) for t in corners), ((t, _PULSE, 0) for t in pulses))
+    for t, kind, index in merge(records, timed, jumps, others):
         if t - stop.t > _SAME_TIME * max(abs(t), first_interval) or (
             kind == _RECORD and stop.recorded
         ):

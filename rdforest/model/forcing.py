@@ -43,6 +43,9 @@ class Forcing:
     def at(self, t: float) -> dict[str, float]:
         return {name: float(steps.at(t)) for name, steps in self._steps.items()}
 
+    def values(self, name: str, times: Array) -> Array:
+        return self._steps[name].at(times)
+
     def jumps(self) -> Array:
         """The times within the run at which something jumps or has a corner."""
         times = np.unique(np.concatenate([[], *(each.times for each in self._steps.values())]))

@@ -5,13 +5,10 @@ from collections.abc import Sequence
 from rdforest.engine.codegen.inputs import Lifted
 from rdforest.engine.codegen.linear import Matrix
 from rdforest.engine.codegen.loop import Loop
-from rdforest.engine.kernels.layout import FLUSH, GROUPS, ROW, TINY
+from rdforest.engine.kernels.layout import FLUSH, GROUPS, RATE_ROUNDING, ROW, TINY
 from rdforest.model.derivative import jacobian
 from rdforest.model.operations import SINGULAR
 from rdforest.model.tree import ZERO, postorder
-
-# The relative rounding error of a rate, beside the terms that cancel in it.
-_ROUNDING = 1e-14
 
 
 class BlockPass:
@@ -45,7 +42,7 @@ class BlockPass:
         """No step can be more exact than the rounding of the terms that cancel in its rate."""
         terms = {place: self.let("abs({} * {})", s, w[place[1]]) for place, s in slopes.items()}
         rows = ([term for (k, _), term in terms.items() if k == i] for i in self.species)
-        return [self.let(f"{_ROUNDING} * {{}}", self.loop.total(row)) for row in rows]
+        return [self.let(f"{RATE_ROUNDING} * {{}}", self.loop.total(row)) for row in rows]
 
     def scales(self, new: list[str]) -> list[str]:
         return self.each("tolerance * max({}, abs({}))", self.sizes(self.old()), new)

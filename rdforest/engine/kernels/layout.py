@@ -30,6 +30,8 @@ FLUSH = 1e-250
 TAIL = 1e-290
 # Densities below TINY no longer have their relative error controlled.
 TINY = 1e-200
+# The rounding error of a rate, beside the terms that cancel in it.
+RATE_ROUNDING = 1e-14
 
 # How a reaction call ended.
 DONE, STUCK, EXHAUSTED = range(3)

@@ -10,6 +10,7 @@ import numpy as np
 from rdforest.engine.compiled import Stencil, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import step_failure
+from rdforest.engine.kernels.layout import RATE_ROUNDING
 from rdforest.engine.methods import tableaus
 from rdforest.engine.methods.explicit import GREATEST, SPARSE, Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
@@ -147,7 +148,7 @@ class Chebyshev(Method):
         if compiled.transport.timed:
             later = [compiled.transport(state, t + share * tau) for share in (0.5, 1)]
             moving = np.max([moving, *later], axis=0)
-        decaying, growing, largest = self._reaction(state, t + tau / 2)
+        decaying, growing, largest, terms = self._reaction(state, t + tau / 2)
         growth, decay = perron_root(growing), perron_root(decaying)
         reach = _MARGIN * tau * perron_root(moving + decaying)
         index = bisect_left(self._reaches, reach)
@@ -156,7 +157,8 @@ class Chebyshev(Method):
             if not math.isfinite(reach):
                 raise step_failure(self.context, state, state, t, tau)
             return None
-        self._step.judge_by(largest, math.exp(min(_LEADING_EDGE * growth * tau, _MOST_EXPONENT)))
+        factor = math.exp(min(_LEADING_EDGE * growth * tau, _MOST_EXPONENT))
+        self._step.judge_by(largest, RATE_ROUNDING * tau * terms, factor)
         step = (state, trial, t, tau)
         safe = reach <= _POSITIVE_REACH
         estimate = None

@@ -36,7 +36,7 @@ class RungeKuttaStep:
 
     def __init__(self, context: Context) -> None:
         self._context, species = context, context.problem.model.species
-        self._limits = np.zeros((len(species), kernel.LIMITS))
+        self._limits, self._noise = np.zeros((len(species), kernel.LIMITS)), [0.0] * len(species)
         self._limits[:, kernel.LEAST] = [each.least for each in species]
         self._fields = np.zeros((_FIELDS, len(species)), dtype=np.int64)
         own = (kernel.EVEN, kernel.ODD, kernel.START_RATE, kernel.ERROR)
@@ -47,9 +47,10 @@ class RungeKuttaStep:
         segments = -(-context.problem.grid.size // SEGMENT)
         self._reports = np.zeros((segments, len(species), kernel.REPORT_COLUMNS))
 
-    def judge_by(self, largest: Array, growth: float) -> None:
-        """Give each species' largest density, and the factor beyond which a sparse cell's growth
-        takes it out of the estimate."""
+    def judge_by(self, largest: Array, noise: Array, growth: float) -> None:
+        """Give each species' largest density and the error that rounding alone may cause; and the
+        factor beyond which a sparse cell's growth takes it out of the estimate."""
+        self._noise = noise.tolist()
         for limits, size in zip(self._limits, largest.tolist(), strict=True):
             limits[kernel.SCALE :] = 1 / max(size, TINY), _SPARSE_SHARE * size, growth
 
@@ -69,7 +70,7 @@ class RungeKuttaStep:
         )
         with np.errstate(all="ignore"):
             most, sums = self._reports.max(axis=0).tolist(), self._reports.sum(axis=0).tolist()
-        return Estimate(not failed, np.array(list(map(_errors, most, sums))))
+        return Estimate(not failed, np.array(list(map(_errors, most, sums, self._noise))))
 
     def _blocking(self, stencil: Stencil) -> tuple[int, int]:
         """How many stages a pass can take, and by how many segments each must lag."""
@@ -80,12 +81,13 @@ class RungeKuttaStep:
         return max(1, min(cached, (band - 1) // 2) // lag), lag
 
 
-def _errors(most: list[float], sums: list[float]) -> tuple[float, float, float]:
+def _errors(most: list[float], sums: list[float], noise: float) -> tuple[float, float, float]:
     greatest = most[kernel.ABSOLUTE] / max(most[kernel.LARGEST], TINY)
     # The squares overflow for a species that was absent, and are 0 for one that still is.
     usable = 0 < sums[kernel.SQUARES] < math.inf and greatest < 1
     overall = math.sqrt(sums[kernel.ERROR_SQUARES] / sums[kernel.SQUARES]) if usable else greatest
-    return overall, greatest, most[kernel.RELATIVE]
+    real = 1 - noise / most[kernel.ABSOLUTE] if most[kernel.ABSOLUTE] > noise else 0.0
+    return real * overall, real * greatest, most[kernel.RELATIVE]
 
 
 @cache

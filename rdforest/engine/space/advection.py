@@ -2,13 +2,11 @@
 
 from functools import cached_property
 
+from rdforest.engine.space.density import TRIAL, at_density
 from rdforest.engine.space.mesh import JOINED
 from rdforest.engine.space.term import Flow, Term, finite
 from rdforest.model.derivative import derivative
-from rdforest.model.tree import ONE, ZERO, Expr, maximum, minimum, substitute, symbol, where
-
-# Stands for the species' own density while a derivative is taken.
-TRIAL = symbol("#trial density")
+from rdforest.model.tree import ONE, ZERO, Expr, maximum, minimum, symbol, where
 
 
 class Advection(Term):
@@ -126,10 +124,6 @@ class Advection(Term):
 
     def _inverse_width(self, axis: int) -> float:
         return 1 / self.mesh.grid.axes[axis].spacing
-
-
-def at_density(tree: Expr, density: Expr) -> Expr:
-    return substitute(tree, {TRIAL.name: density})
 
 
 def limited_value(upwind: Expr, behind: Expr, ahead: Expr) -> Expr:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from rdforest.engine.space.advection import TRIAL, Advection, at_density, limited_value
-from rdforest.engine.space.diffusion import Diffusion, not_negative
+from rdforest.engine.space.advection import Advection, limited_value
+from rdforest.engine.space.density import TRIAL, at_density, not_negative
+from rdforest.engine.space.diffusion import Diffusion
 from rdforest.engine.space.mesh import DEEP, NORMAL, ON_FACE, WEIGHT, BoundaryFaces, Mesh
 from rdforest.engine.space.term import Flow, Term, finite
 from rdforest.grid.boundary import ROUNDING, Boundary, boundary_names
@@ -78,6 +79,10 @@ class Exchange(BoundaryTerm):
         """The loss and the gain."""
         inverse_width = 1 / self.mesh.grid.axes[axis].spacing
         wind = self.velocity(axis, data if self.is_given(condition) else None)
+        leak = ZERO
+        if condition.leak:
+            leak = WEIGHT * not_negative(self.mesh.at(condition.leak.tree, ON_FACE))
+            wind = self._primed(axis, wind, leak, data)
         if condition.kind == "open":
             return (ZERO if self.limited else maximum(wind, ZERO) * inverse_width), ZERO
         if condition.kind == "influx":
@@ -93,10 +98,22 @@ class Exchange(BoundaryTerm):
         elif condition.leak:
             loss, gain = loss + maximum(wind, ZERO), gain - minimum(wind, ZERO)
         if condition.leak:
-            leak = WEIGHT * not_negative(self.mesh.at(condition.leak.tree, ON_FACE))
             share = leak / where(leak > 0, leak + gain, 1)
             loss, gain = share * loss, share * gain
         return loss * inverse_width, gain * inverse_width
+
+    def _primed(self, axis: int, wind: Expr, leak: Expr, outside: Expr) -> Expr:
+        """V at a leak, which must feed an empty cell also if V vanishes with the density.
+
+        The wind alone would hold the face at k g/(k + |V|), or more.
+        """
+        if not self.advection.self_dependent or self.species.carrier:
+            return wind
+        inwards = maximum(-self.velocity(axis, outside), ZERO)
+        least = outside * leak / where(leak > 0, leak + inwards, 1)
+        primed = self.velocity(axis, least)
+        emptier = self.mesh.at(symbol(self.species.name), 0) < least
+        return where(emptier * (primed < 0), minimum(wind, primed), wind)
 
 
 class Outflow(BoundaryTerm):

@@ -1,9 +1,8 @@
 """The diffusion term."""
 
-import math
-
+from rdforest.engine.space.density import TRIAL, mean_over_densities
 from rdforest.engine.space.term import Flow, Term
-from rdforest.model.tree import ZERO, Expr, minimum, names_in, number, symbol, where
+from rdforest.model.tree import ZERO, Expr, minimum, number, symbol, where
 
 # The fitting holds up to this half of the cell Péclet number χΔgoal/D.
 STEEPEST = 5.0
@@ -19,7 +18,7 @@ class Diffusion(Term):
     D is the harmonic mean of the two cells' diffusivities, which passes the exact steady flux
     through a jump in the habitat (Patankar, 1980, section 4.2). Alone it would vanish beside an
     empty cell when D vanishes with the density, and a front could never move. So each of the two
-    is first averaged over the densities from w₀ to w₁.
+    is first averaged over the densities from w₀ to w₁, as in Kirchhoff's transformation.
     """
 
     def flows(self) -> list[Flow]:
@@ -43,8 +42,9 @@ class Diffusion(Term):
 
     def diffusivity(self, axis: int, offset: int, first: Expr, last: Expr) -> Expr:
         """A cell's D, averaged over own densities from `first` to `last`. NaN if negative."""
-        tree = self.species.diffusivity[axis].tree
-        return not_negative(self.mesh.at(tree, offset, {self.species.name: 0.5 * (first + last)}))
+        own = self.species.name
+        tree = self.mesh.at(self.species.diffusivity[axis].tree, offset, {own: TRIAL})
+        return mean_over_densities(tree, first, last)
 
     @property
     def _others(self) -> set[str]:
@@ -68,8 +68,3 @@ class Diffusion(Term):
         for odd in range(_LAST_DENOMINATOR - 2, 0, -2):
             top, bottom = odd * top + square * bottom, top
         return where(abs(x) > STEEPEST, ZERO, k * top / bottom)
-
-
-def not_negative(tree: Expr) -> Expr:
-    """NaN where the tree is negative, so that no step can pass over that."""
-    return where(tree < 0, math.nan, tree) if names_in(tree) else tree
