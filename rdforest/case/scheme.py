@@ -1,6 +1,7 @@
 """Choosing the method of a case, and its settings."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from rdforest.case.case import Scheme
 from rdforest.case.schedule import Schedule
@@ -10,12 +11,18 @@ from rdforest.grid.boundary import Boundary
 from rdforest.grid.grid import Grid
 from rdforest.model.events import Event
 from rdforest.model.model import Model
-from rdforest.model.operations import STEPWISE
-from rdforest.model.tree import depending_on
 
 # Newton's tolerance with fixed steps. With adaptive ones it is a share of theirs, down to rounding.
 _NEWTON_FIXED, _NEWTON_SHARE, _NEWTON_LEAST = 1e-9, 100, 1e-14
 _UNSPLIT = "splitting loses accuracy with "
+
+
+class Choice(NamedTuple):
+    """`needed` says that another method may be unable to go on, and must then give way."""
+
+    method: str
+    reason: str
+    needed: bool = False
 
 
 def asked_method(table: SchemeTable, schedule: Schedule) -> str:
@@ -24,21 +31,19 @@ def asked_method(table: SchemeTable, schedule: Schedule) -> str:
     return "splitting" if "method" not in given and (given or schedule.step) else table.method
 
 
-def automatic(
-    model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Boundary]
-) -> tuple[str, str]:
-    """The method for adaptive steps, and why.
+def automatic(model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Boundary]) -> Choice:
+    """The method for adaptive steps.
 
     It rests on the form of the equations alone, so a later end or other records cannot change it.
     """
     moving = [each for each in model.species if each.mobile and grid.axes]
     moving = [each for each in moving if each.diffuses or each.velocity]
     if not moving:
-        return "splitting", "nothing moves, so each cell can take its own steps"
-    reactions = [each.reaction.tree for each in model.species]
-    changing = depending_on([*model.names, "t"], *reactions)
-    if any(node.op in {*STEPWISE, "%"} for node in changing):
-        return "splitting", "a reaction jumps, so cells need their own steps"
+        return Choice(
+            "splitting", "nothing moves, so each cell can take its own steps", model.jumps
+        )
+    if model.jumps:
+        return Choice("splitting", "a reaction jumps, so cells need their own steps", needed=True)
     read = set().union(*(each.reads for each in moving))
     read_by_reactions = set().union(*(each.reaction.variables for each in model.species))
     causes = {
@@ -50,12 +55,12 @@ def automatic(
         "a diffusivity that depends on densities": not read.isdisjoint(model.names),
     }
     for cause in (cause for cause, holds in causes.items() if holds):
-        return "chebyshev", _UNSPLIT + cause
-    return "splitting", "the habitat is uniform and closed"
+        return Choice("chebyshev", _UNSPLIT + cause)
+    return Choice("splitting", "the habitat is uniform and closed")
 
 
 def build_scheme(
-    table: SchemeTable, schedule: Schedule, events: Sequence[Event], choice: tuple[str, str]
+    table: SchemeTable, schedule: Schedule, events: Sequence[Event], choice: Choice
 ) -> Scheme:
     """`choice` is what `automatic` gives."""
     symmetric = table.sigma == 0.5 and table.splitting == "strang"
@@ -81,9 +86,7 @@ def build_scheme(
     )
 
 
-def _method(
-    table: SchemeTable, schedule: Schedule, choice: tuple[str, str]
-) -> tuple[str, str, str]:
+def _method(table: SchemeTable, schedule: Schedule, choice: Choice) -> tuple[str, str, str]:
     """Also the reason, and the fallback."""
     asked = asked_method(table, schedule)
     # A result's own case spells out the defaults, so beside a method only other values count.
@@ -93,7 +96,7 @@ def _method(
         remedy = 'Remove it, or use method = "splitting".'
         raise InputError(f'is a setting of the splitting, not of "{asked}"', remedy, settings[0])
     if table.method != "auto":
-        return asked, "the case asks for it", ""
+        return asked, "the case asks for it", choice.method * choice.needed
     if settings := ["time.step"] * bool(schedule.step) + settings:
         return "splitting", f"the case sets {settings[0]}", ""
-    return *choice, "" if choice[0] == "splitting" else "splitting"
+    return choice.method, choice.reason, "splitting"

@@ -47,7 +47,7 @@ class Stencil:
         for array, each in stored:
             self._inputs.keep(each.tree, array, partial(on_grid, context, each))
         head = self._head(program, [array for array, _ in stored])
-        wraps = grid.axes[0].periodic
+        wraps = any(axis.periodic for axis in grid.axes[:1])
         self.plan: Integers = np.array([*head, *grid.shape, self.reach, wraps], dtype=np.int64)
         self.works = aligned_zeros(context.workers, len(outputs) * SEGMENT_ROW)
 

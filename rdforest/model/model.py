@@ -7,7 +7,8 @@ from functools import cached_property
 
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
-from rdforest.model.tree import Expr, names_in, symbol
+from rdforest.model.operations import STEPWISE
+from rdforest.model.tree import Expr, depending_on, names_in, symbol
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,12 @@ class Model:
     species: tuple[Species, ...]
     parameters: Mapping[str, Parameter]
     community: str = ""
+
+    @cached_property
+    def jumps(self) -> bool:
+        """Whether a reaction jumps with the densities, or at times that differ between places."""
+        changing = depending_on([*self.names, "t"], *(each.reaction.tree for each in self.species))
+        return any(node.op in {*STEPWISE, "%"} for node in changing)
 
     @property
     def names(self) -> list[str]:

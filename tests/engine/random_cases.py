@@ -14,6 +14,8 @@ REACTIONS = [
     "0.5*{o} - {w}*{o}/(1 + {w}) - 0.2*{w}",
     "r*{w} - {w}^1.5",
     "0.3*(1 + cos(5*t + 3*x)) - {w}",
+    "where({w} > 0.6, 2, 0.5)*{w}*(1 - {w}/K)",
+    "20*exp(-((t - 0.4 - 0.1*x)/0.01)^2) - 0.1*{w}",
 ]
 DIFFUSIVITIES = [
     "0",
@@ -24,6 +26,7 @@ DIFFUSIVITIES = [
     "0.03*{w}",
     "0.01*K*(0.2 + {w}*{o})",
     "0.02*r",
+    "where({w} > 0.55, 0.04, 0.002)",
 ]
 VELOCITIES = ["0.2", "-0.6", "0.4*cos(3*t)", "x - 0.4", "0.1*(K - 1.2)", "0.2*{o}", "0.5 - 0.3*{w}"]
 GOALS = ["x", "K", "{o}", "sin(3*x - t)"]
@@ -86,14 +89,14 @@ def random_case(seed, cells=None, **time):
         },
         "grid": grid,
         "initial": {
-            name: pick(["uniform(0.2, 1)", "1 + 0.5*cos(4*x)", "x < 0.4"]) for name in names
+            name: pick(["uniform(0.2, 1)", "1 + 0.5*cos(4*x)", "x < 0.41"]) for name in names
         },
         "boundary": boundary,
         "time": {"end": 0.6} | time,
         "output": {"times": []},
     }
     if sometimes(0.3):
-        case["events"] = {"cull": {"at": 0.25, "region": "x > 0.3", "set": {"u": "0.1*u"}}}
+        case["events"] = {"cull": {"at": 0.25, "region": "x > 0.31", "set": {"u": "0.1*u"}}}
     return case
 
 

@@ -134,6 +134,11 @@ def test_a_rare_population_comes_back_on_time(method):
     assert_allclose(w, [1, np.exp(-60), 1], rtol=0.02)
 
 
+def test_without_a_grid(method):
+    result = rdforest.run(one_species(0.1, {"end": 5}, reaction="w*(1 - w)"), method)
+    assert_allclose(result.w, 1 / (1 + 9 * np.exp(-result.time)), rtol=1e-7)
+
+
 def test_a_condition_is_located(method):
     case = one_species(
         "1 + 0.5*cos(pi*x)", {"end": 2}, reaction="w", diffusivity=0.1, grid=grid(8),

@@ -8,7 +8,8 @@ from rdforest.engine.codegen.loop import Loop
 from rdforest.engine.kernels.layout import FLUSH, GROUPS, RATE_ROUNDING, ROW, TINY
 from rdforest.model.derivative import jacobian
 from rdforest.model.operations import SINGULAR
-from rdforest.model.tree import ZERO, postorder
+from rdforest.model.switches import SHORTFALL
+from rdforest.model.tree import ZERO, names_in, postorder
 
 
 class BlockPass:
@@ -17,12 +18,15 @@ class BlockPass:
         self.let = self.loop.let
         self.reactions, self.nonnegative = reactions, nonnegative
         self.species = range(len(nonnegative))
+        self.slides = f"w{2 * len(nonnegative) + 1}" in names_in(*reactions.roots)
         self.later = self.let("t + tau")
 
     def names(self, w: list[str], t: str) -> dict[str, str]:
         count = len(self.species)
         names = {f"p{k}": self.loop.input(count + k) for k in range(len(self.reactions.fields))}
-        return names | {f"w{i}": w[i] for i in self.species} | {"t": t}
+        # A sliding rate also reads the densities and the time at the start, and the step.
+        values = [*w, *self.old(), "t", "tau"] if self.slides else w
+        return names | {f"w{i}": value for i, value in enumerate(values)} | {"t": t}
 
     def rates(self, w: list[str], t: str) -> list[str]:
         return self.loop.evaluate(self.reactions.roots, self.names(w, t))
@@ -43,6 +47,14 @@ class BlockPass:
         terms = {place: self.let("abs({} * {})", s, w[place[1]]) for place, s in slopes.items()}
         rows = ([term for (k, _), term in terms.items() if k == i] for i in self.species)
         return [self.let(f"{RATE_ROUNDING} * {{}}", self.loop.total(row)) for row in rows]
+
+    def landed(self, new: list[str]) -> list[str]:
+        """A density that a sliding rate has aimed at 0 is put there."""
+        if not self.slides:
+            return new
+        return self.each(
+            f"0.0 if abs({{0}}) <= {2 * SHORTFALL} * abs({{1}}) else {{0}}", new, self.old()
+        )
 
     def scales(self, new: list[str]) -> list[str]:
         return self.each("tolerance * max({}, abs({}))", self.sizes(self.old()), new)

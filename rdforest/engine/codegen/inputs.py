@@ -13,12 +13,6 @@ class Lifted:
     roots: list[Expr]
     constants: list[Expr]
     fields: list[Expr]
-    species: int
-
-    @property
-    def arrays(self) -> list[str]:
-        """The names that vary from cell to cell, in the order of their addresses."""
-        return [f"w{i}" for i in range(self.species)] + [f"p{k}" for k in range(len(self.fields))]
 
 
 def lift(roots: Sequence[Expr], species: Sequence[str], axes: Sequence[str]) -> Lifted:
@@ -42,4 +36,4 @@ def lift(roots: Sequence[Expr], species: Sequence[str], axes: Sequence[str]) -> 
             inputs[identity] = symbol(f"{prefix}{len(group)}")
             group.append(node)
         new[node] = inputs[identity]
-    return Lifted(rewrite(roots, new), constants, fields, len(species))
+    return Lifted(rewrite(roots, new), constants, fields)

@@ -37,7 +37,7 @@ class Newton(BlockPass):
         change = self.change(w, self.load(KNOWN))
         new = self.each("{} + {}", w, change)
         self.store(CHANGE, change)
-        self.store(NEW, new)
+        self.store(NEW, self.landed(new))
         allowed = self.each(
             f"tolerance * ({{}} + {{}}) + tolerance * {TINY}",
             self.sizes(new),
@@ -80,7 +80,7 @@ class Newton(BlockPass):
         corrected = self.each("{} + {}", new, error)
         for i in (i for i in self.species if self.nonnegative[i]):
             corrected[i] = self.let("{1} if {0} < 0.0 else {0}", corrected[i], new[i])
-        self.store(NEW, corrected)
+        self.store(NEW, self.landed(corrected))
 
     def change(self, w: list[str], known: list[str]) -> list[str]:
         """Newton's correction to the iterate w."""

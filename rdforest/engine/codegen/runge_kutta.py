@@ -33,7 +33,7 @@ class RungeKutta(BlockPass):
         worst = self.each("10.0 * abs({}) + {} * abs({})", errors, weight, defects)
         worst[0] = self.let("{} if {} else math.inf", worst[0], self.admissible(new))
         self.judge(worst, self.scales(new), self.load(KNOWN))
-        self.store(NEW, new)
+        self.store(NEW, self.landed(new))
         self.store(CHANGE, errors)
 
     def stiffness(self) -> None:

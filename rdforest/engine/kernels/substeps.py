@@ -111,7 +111,7 @@ def controlled(
                 return DONE
             done += tau
         if explicit and missed:
-            decay = from_bits(call(stiffness, (data, t + done, 0.0, sigma, tolerance)))
+            decay = from_bits(call(stiffness, (data, t + done, tau, sigma, tolerance)))
             stable = _EXPLICIT_REACH / decay if decay < math.inf else 0.0
         order = (3.0 if sigma == 0.5 else 2.0) if implicit else 5.0
         proposal = tau * min(max(0.85 * error ** (-1.0 / order), 0.1), 5.0 if implicit else 2.0)

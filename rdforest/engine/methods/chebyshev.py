@@ -45,6 +45,8 @@ _FIXED_TOLERANCE, _MOST_HALVINGS = 0.05, 40
 # Reactions are stiff if they decay so many times as fast as anything moves or grows. After so many
 # stages in a row of that, an implicit step would do better.
 _STIFF, _MOST_STIFF_STAGES = 100, 3000
+# Each jump of a reaction in any cell takes some steps under this share of the time between records.
+_SHORT, _MOST_SHORT_STEPS = 0.01, 500
 
 
 class _Compiled(NamedTuple):
@@ -67,7 +69,13 @@ class Chebyshev(Method):
 
     order = error_order = 4
     needs_smooth_forcing = True
-    checkpoint_fields = (*Method.checkpoint_fields, "positive_step", "first_step", "stiff_stages")
+    checkpoint_fields = (
+        *Method.checkpoint_fields,
+        "positive_step",
+        "first_step",
+        "stiff_stages",
+        "short_steps",
+    )
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -79,7 +87,7 @@ class Chebyshev(Method):
         self._reaches = tableaus.chebyshev_reaches()
         self._records = set(self.problem.schedule.times)
         self._trial = context.new_state() if self.problem.schedule.step else None
-        self.positive_step, self.stiff_stages = math.inf, 0
+        self.positive_step, self.stiff_stages, self.short_steps = math.inf, 0, 0
         # What would have done after the last jump. Jumps tend to repeat, and are hard to foresee.
         self.first_step, self._error, self.restarted = math.inf, 1.0, False
 
@@ -136,6 +144,10 @@ class Chebyshev(Method):
 
     def accept(self, trial: State, tau: float, count: int) -> int:
         self.positive_step *= _RECOVERY
+        times = self.problem.schedule.times
+        self.short_steps += self.problem.model.jumps and tau < _SHORT * (times[1] - times[0])
+        if self.short_steps > _MOST_SHORT_STEPS:
+            self.objection = "the reactions kept switching"
         if self.restarted:
             self.first_step = tau / math.sqrt(self._error) if self._error else math.inf
         return super().accept(trial, tau, count)

@@ -15,12 +15,15 @@ from rdforest.engine.state import State, aligned_zeros
 from rdforest.errors import SimulationError
 from rdforest.grid.grid import within
 from rdforest.model.operations import STEPWISE
+from rdforest.model.switches import STEP, at_start, sliding
 from rdforest.model.tree import postorder
 
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
 # Fixed steps of high order are cut where the reaction would miss even this.
 _FIXED_TOLERANCE = 0.05
+# What stopping on a threshold may cost the other densities in a fixed step.
+_FIXED_SLIDING = 1e-3
 _ROUGH = {*STEPWISE, "%", "abs", "min", "max"}
 
 
@@ -31,10 +34,13 @@ class Reaction:
         self._context, problem, workers = context, context.problem, context.workers
         model, scheme, grid = problem.model, problem.scheme, problem.grid
         roots = [within(grid, each.reaction.tree) for each in model.species]
-        lifted, self._inputs = lift(roots, model.names, grid.local), Inputs(context)
+        changing = [*model.names, *map(at_start, [*model.names, "t"]), STEP]
+        roots = sliding(roots, model.names, problem.schedule.tolerance or _FIXED_SLIDING)
+        lifted = lift(roots, changing, grid.local)
+        self._inputs = Inputs(context)
         self._fields = [np.empty(grid.shape) for _ in lifted.fields]
         fields = map(self._inputs.keep, lifted.fields, self._fields)
-        self._addresses = np.array([*[0] * lifted.species, *fields], dtype=np.int64)
+        self._addresses = np.array([*[0] * len(model.names), *fields], dtype=np.int64)
         nonnegative = [each.nonnegative for each in model.species]
         self._tolerance = problem.schedule.tolerance or _FIXED_TOLERANCE * scheme.high_order
         forced = any("t" in each.reaction.variables for each in model.species)

@@ -1,0 +1,117 @@
+"""Reactions that switch at a threshold of the densities, and may hold a density on it.
+
+Where the rates on both sides of a threshold s = 0 point towards it, the solution slides along it.
+Its rate is then θf⁺ + (1 − θ)f⁻, with the θ between 0 and 1 that keeps s at 0 (Filippov, 1988).
+A step that flips between f⁺ and f⁻ would have to be ever shorter.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rdforest.model.derivative import derivative
+from rdforest.model.tree import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    depending_on,
+    maximum,
+    minimum,
+    number,
+    postorder,
+    rewrite,
+    substitute,
+    symbol,
+    where,
+)
+
+# The length of the step. `at_start` names the other values that a sliding rate reads.
+STEP = "#step"
+# A step aims at this share of the distance to a threshold, so that rounding cannot take it across.
+SHORTFALL = 1e-12
+# Each doubles the size of the rates.
+_MOST_SWITCHES = 3
+# A test's values where its first argument is above the second, and below.
+_SIDES = {">": (ONE, ZERO), ">=": (ONE, ZERO), "<": (ZERO, ONE), "<=": (ZERO, ONE)}
+_SIDES |= {"sign": (ONE, number(-1))}
+
+
+class _Switch(NamedTuple):
+    """The tests that change where `level` passes 0, with their values above and below."""
+
+    level: Expr
+    tests: dict[Expr, tuple[Expr, Expr]]
+
+    def sides(self, rates: Sequence[Expr]) -> list[list[Expr]]:
+        return [rewrite(rates, {n: pair[k] for n, pair in self.tests.items()}) for k in (0, 1)]
+
+
+def at_start(name: str) -> str:
+    return f"#{name} at the start"
+
+
+def sliding(rates: Sequence[Expr], species: Sequence[str], tolerance: float) -> list[Expr]:
+    """The rates for one step, in which a cell that would reach such a threshold stops on it.
+
+    θ makes s fall evenly to 0 over the step. That is later than it would, so it is done only where
+    no other density would be the worse for it by more than `tolerance`, relative to itself.
+    Elsewhere the rates are as they were.
+    """
+    start, step = {name: symbol(at_start(name)) for name in (*species, "t")}, symbol(STEP)
+    result = list(rates)
+    for switch in _switches(rates, species)[:_MOST_SWITCHES]:
+        slopes = [derivative(switch.level, name) for name in species]
+        alone = [k for k, slope in enumerate(slopes) if slope is not ZERO]
+        if not alone:
+            continue
+        above, below = (
+            sum((s * f for s, f in zip(slopes, side, strict=True)), derivative(switch.level, "t"))
+            for side in switch.sides(rates)
+        )
+        distance = switch.level / sum((slope * slope for slope in slopes), ZERO)
+        nearest = start | {
+            name: substitute(symbol(name) - distance * slope, start)
+            for name, slope in zip(species, slopes, strict=True)
+        }
+        # A rate that fades on the way, as in exponential decay, never arrives.
+        later = {
+            name: substitute(symbol(name) + step * rate, start)
+            for name, rate, slope in zip(species, rates, slopes, strict=True)
+            if slope is ZERO
+        }
+        ends = (start, nearest | later | {"t": start["t"] + step})
+        falls = maximum(*(substitute(above, each) for each in ends))
+        rises = minimum(*(substitute(below, each) for each in ends))
+        aim = substitute(switch.level, start) * (SHORTFALL - 1) / step
+        arrives = (falls < rises) * apply("<=", falls, minimum(aim, ZERO))
+        arrives *= apply(">=", rises, maximum(aim, ZERO))
+        for side in switch.sides(rates):
+            for k in (k for k in range(len(species)) if alone != [k]):
+                change = abs(substitute(side[k], start) - substitute(side[k], nearest))
+                arrives *= apply("<=", change * step, tolerance * abs(start[species[k]]))
+        share = where(above < below, minimum(maximum((below - aim) / (below - above), ZERO), 1), 0)
+        for k, (high, low) in enumerate(zip(*switch.sides(result), strict=True)):
+            mixed = low + share * (high - low)
+            if alone == [k]:
+                # The same, but with no rounding to take a density from 0 to below it.
+                held = (aim - derivative(switch.level, "t")) / slopes[k]
+                mixed = minimum(maximum(held, minimum(high, low)), maximum(high, low))
+            result[k] = result[k] if high is low else where(arrives, mixed, result[k])
+    return result
+
+
+def _switches(rates: Sequence[Expr], species: Sequence[str]) -> list[_Switch]:
+    """Tests of the same two values make one switch, whichever way round they are written."""
+    living, shapes = depending_on(species, *rates), dict[Expr, int]()
+    numbering: dict[tuple[object, ...], int] = {}
+    found: dict[tuple[int, int], _Switch] = {}
+    for node in postorder(ZERO, *rates):
+        shape = (node.op, node.name, node.value, *(shapes[arg] for arg in node.args))
+        shapes[node] = numbering.setdefault(shape, len(numbering))
+        if node.op in _SIDES and node in living:
+            first, second = (*node.args, ZERO)[:2]
+            key, sides = (shapes[first], shapes[second]), _SIDES[node.op]
+            if key[::-1] in found:
+                key, sides = key[::-1], sides[::-1]
+            found.setdefault(key, _Switch(first - second, {})).tests[node] = sides
+    return list(found.values())
