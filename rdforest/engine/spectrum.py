@@ -12,7 +12,7 @@ from rdforest.engine.fields import Maxima
 from rdforest.engine.space.mesh import Cells, Places
 from rdforest.engine.space.term import Term, finite
 from rdforest.engine.state import State
-from rdforest.model.tree import ZERO, Expr, apply, maximum, postorder, symbol
+from rdforest.model.tree import ZERO, Expr, apply, maximum, postorder, substitute, symbol
 
 
 class TransportBounds:
@@ -51,9 +51,12 @@ class TransportBounds:
 
 
 class Sizes(NamedTuple):
-    """The greatest |∂fᵢ/∂wⱼ| in any cell, with the `decay` −∂fᵢ/∂wᵢ on the diagonal or with the
-    `growth` +∂fᵢ/∂wᵢ there; the greatest |wᵢ|; and the greatest sum of the sizes of the terms
-    of fᵢ, which sets its rounding error."""
+    """The greatest in any cell of each of these.
+
+    `decay` is |∂fᵢ/∂wⱼ|, with −∂fᵢ/∂wᵢ on the diagonal. `growth` has +∂fᵢ/∂wᵢ there, and is taken
+    where i and j are rare. `densities` are |wᵢ|. `terms` are the sums of the sizes of the terms of
+    fᵢ, which set its rounding error.
+    """
 
     decay: Array
     growth: Array
@@ -68,17 +71,16 @@ class ReactionBounds:
         for own in range(self._count):
             flows = (flow for term in terms if term.own == own for flow in term.acting)
             trees.append(finite(sum((_without_cancelling(flow.tree) for flow in flows), ZERO)))
-        self._slots: list[tuple[int | slice, int, int]] = []
+        self._slots: list[tuple[int, int, int]] = []
         for term in terms:
             for flow in term.acting:
                 for j, _, slope in flow.slopes(flow.tree):
-                    slope = finite(slope)
+                    rare = {mesh.at(symbol(mesh.species[k]), 0).name: ZERO for k in (term.own, j)}
+                    pair = [finite(slope), finite(substitute(slope, rare))]
                     if j == term.own:
-                        trees += [maximum(-slope, ZERO), maximum(slope, ZERO)]
-                        self._slots += [(0, j, j), (1, j, j)]
-                    else:
-                        trees.append(slope)
-                        self._slots.append((slice(None), term.own, j))
+                        pair = [maximum(-pair[0], ZERO), maximum(pair[1], ZERO)]
+                    trees += pair
+                    self._slots += [(0, term.own, j), (1, term.own, j)]
         self._maxima = Maxima(context, [(mesh.cells, tree) for tree in trees])
 
     def __call__(self, state: State, t: float) -> Sizes:

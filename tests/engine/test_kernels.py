@@ -75,7 +75,11 @@ def test_bounds_on_the_spectrum(seed):
         expected[int(is_local(term)), term.own] += term.bounds(values)
     moving = TransportBounds(context, [each for each in terms if not is_local(each)])(state, 0.1)
     reacting = ReactionBounds(context, [each for each in terms if is_local(each)])(state, 0.1)
-    assert_allclose(np.maximum(reacting.decay, reacting.growth), expected[1])
+    assert_allclose(reacting.densities, w.max(axis=(1, 2)))
+    for term in (each for each in terms if type(each).__name__ == "Reaction"):
+        blocks = term.jacobian(values).sum(axis=0).reshape(len(w), -1)
+        blocks[term.own] = np.minimum(blocks[term.own], 0)
+        assert_allclose(reacting.decay[term.own], abs(blocks).max(axis=1), atol=1e-14)
     size, exact = w[0].size, np.zeros_like(moving)
     for i, j in np.ndindex(exact.shape):
         parts = [each.jacobian(values) for each in terms if each.own == i and not is_local(each)]

@@ -1,6 +1,8 @@
 """What is promised of every method."""
 
+import gc
 import json
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -155,6 +157,21 @@ EVENTFUL = one_species(
     events={"cull": {"every": 0.7, "region": "x < 2", "set": {"w": "0.01*w"}}},
     **ROUGH | {"grid": grid(150, 131, end=20, mask="sin(x)*sin(y) < 0.8", periodic=["y"])},
 )  # fmt: skip
+
+
+def test_a_finished_run_is_freed_at_once(method):
+    """A sweep must not pile up the arrays of its members until the next collection of cycles."""
+    gc.disable()
+    try:
+        problem = problem_of(rdforest.load_case(EVENTFUL, method | {"time.end": 0.01}))
+        simulation = Simulation(problem)
+        list(simulation.records(lambda t: None))
+        parts = (simulation.stepper.method.context, simulation.stepper.method.context.mesh)
+        alive = list(map(weakref.ref, parts))
+        del simulation, parts
+        assert [each() for each in alive] == [None, None]
+    finally:
+        gc.enable()
 
 
 def test_threads_and_resuming_change_no_bit(method):

@@ -125,7 +125,7 @@ def changes_in_disguise(seed):
     return found
 
 
-@pytest.mark.filterwarnings("ignore:.*too sharply for the grid")
+@pytest.mark.filterwarnings("ignore:.*too sharply for the grid", "ignore:.*has no effect")
 @pytest.mark.parametrize("check", [errors, changes_in_disguise])
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))]

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +79,7 @@ class Chebyshev(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._step, self._compiled = RungeKuttaStep(context), cache(self._compile)
+        self._step, self._compiled = RungeKuttaStep(context), cache(partial(_compile, context))
         operator, species = context.operator, range(len(context.mesh.species))
         terms = operator.terms([True for _ in species])
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
@@ -196,12 +196,13 @@ class Chebyshev(Method):
     def _limited(self, state: State, *times: float) -> tuple[bool, ...]:
         return tuple(any(each.limited(state, t) for t in times) for each in self._winds)
 
-    def _compile(self, limited: tuple[bool, ...]) -> _Compiled:
-        context, operator = self.context, self.context.operator
-        rates = compile_rates(context, [operator.terms_of(*each) for each in enumerate(limited)])
-        moving = [each for each in operator.terms(limited) if not is_local(each)]
-        wind = [each for each in moving if isinstance(each, Advection) and each.limited]
-        return _Compiled(rates, TransportBounds(context, moving), TransportBounds(context, wind))
+
+def _compile(context: Context, limited: tuple[bool, ...]) -> _Compiled:
+    operator = context.operator
+    rates = compile_rates(context, [operator.terms_of(*each) for each in enumerate(limited)])
+    moving = [each for each in operator.terms(limited) if not is_local(each)]
+    wind = [each for each in moving if isinstance(each, Advection) and each.limited]
+    return _Compiled(rates, TransportBounds(context, moving), TransportBounds(context, wind))
 
 
 METHOD = Chebyshev

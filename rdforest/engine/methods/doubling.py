@@ -17,10 +17,10 @@ _LOCAL_SHARE = 0.2
 
 
 class Doubling:
-    def __init__(self, context: Context, advance: Advance) -> None:
+    def __init__(self, context: Context) -> None:
         from rdforest.engine.kernels import compare
 
-        self._advance, self._coarse, self._compare = advance, context.new_state(), compare
+        self._coarse, self._compare = context.new_state(), compare
         self._workers, self._size = context.workers, context.problem.grid.size
         self._least = np.array([each.least for each in context.problem.model.species])
         chunks = math.ceil(self._size / compare.CHUNK)
@@ -29,11 +29,11 @@ class Doubling:
     def copy(self, target: State, source: State) -> None:
         self._combine(self._compare.COPY, target, source)
 
-    def advance(self, state: State, start: float, end: float, count: int) -> None:
+    def advance(self, steps: Advance, state: State, start: float, end: float, count: int) -> None:
         """Advance the state by 2·count steps, and compare it with the result of `count`."""
         self.copy(self._coarse, state)
         for each, refinement in ((self._coarse, 1), (state, 2)):
-            for _ in self._advance(each, start, end, count, refinement):
+            for _ in steps(each, start, end, count, refinement):
                 pass
         self._combine(self._compare.COMPARE, state, self._coarse)
 
@@ -60,14 +60,14 @@ class DoubledMethod(Method):
     def prepare(self, state: State, t: float) -> None:
         self.error_order = self.order + 1
         if self.problem.schedule.tolerance and not self.controls_error:
-            self.doubling = Doubling(self.context, self.advance)
+            self.doubling = Doubling(self.context)
 
     def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
         assert self.problem.schedule.tolerance
         # Two half steps are off by their distance from the whole step, over 2^order − 1.
         allowed = _LOCAL_SHARE * self.problem.schedule.tolerance * (2**self.order - 1)
         self.doubling.copy(trial, state)
-        self.doubling.advance(trial, t, end, count)
+        self.doubling.advance(self.advance, trial, t, end, count)
         return [each / (count * allowed) for each in self.doubling.distances()]
 
     def worst_cell(self, trial: State, species: int) -> int:

@@ -8,8 +8,9 @@ A formula at a face numbers the cells round it by their offset along the axis:
 are both boundary faces, and their offsets rise outwards.
 """
 
+import weakref
 from collections.abc import Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -69,11 +70,17 @@ class Places:
     """A list of cells or of faces. `axis` is the one along which their offsets count."""
 
     def __init__(self, mesh: Mesh, axis: int) -> None:
-        self.mesh, self.axis = mesh, axis
-        self.cells = cache(self._cells)
+        # A cycle of references would keep a finished run's arrays until the next collection.
+        self.mesh: Mesh = weakref.proxy(mesh)
+        self.axis, self._known = axis, dict[float, Integers]()
+
+    def cells(self, offset: float) -> Integers:
+        """For each place, the flat index of the cell at an offset."""
+        if offset not in self._known:
+            self._known[offset] = self._cells(offset)
+        return self._known[offset]
 
     def _cells(self, offset: float) -> Integers:
-        """For each place, the flat index of the cell at an offset."""
         raise NotImplementedError
 
     def gather(self, name: str, values: Mapping[str, Value]) -> Value:

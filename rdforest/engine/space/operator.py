@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,10 +31,14 @@ class Operator:
     Step functions of time take their value at t, and cells outside the habitat have no rate.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh | None = None) -> None:
-        self.problem, self.mesh = problem, mesh or Mesh(problem)
-        self.terms_of = cache(self._terms_of)
-        self._peclet_tests = cache(self._peclet_tests_of)
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.mesh = problem, Mesh(problem)
+        self._terms: dict[tuple[int, bool], list[Term]] = {}
+
+    def terms_of(self, own: int, limited: bool) -> list[Term]:
+        if (own, limited) not in self._terms:
+            self._terms[own, limited] = [T(self.problem, self.mesh, own, limited) for T in TERMS]
+        return self._terms[own, limited]
 
     def terms(self, limited: Sequence[bool]) -> list[Term]:
         """`limited` says for each species which scheme carries its wind."""
@@ -43,7 +47,7 @@ class Operator:
     def limited(self, values: Values) -> list[bool]:
         """For each species, whether any face has a wind that diffusion does not resolve."""
         return [
-            self.always_limited(own) or any(test(values).any() for test in self._peclet_tests(own))
+            self.always_limited(own) or any(test(values).any() for test in self._peclet_tests[own])
             for own in range(len(self.mesh.species))
         ]
 
@@ -88,12 +92,12 @@ class Operator:
             blocks[term.own] += term.bounds(values)
         return perron_root(blocks)
 
-    def _terms_of(self, own: int, limited: bool) -> list[Term]:
-        return [kind(self.problem, self.mesh, own, limited) for kind in TERMS]
-
-    def _peclet_tests_of(self, own: int) -> list[Evaluator]:
-        tests = [(faces, self.unresolved(own, faces.axis)) for faces in self.mesh.inner]
-        return [Evaluator(faces, [test]) for faces, test in tests if test is not ZERO]
+    @cached_property
+    def _peclet_tests(self) -> list[list[Evaluator]]:
+        return [
+            [Evaluator(faces, [self.unresolved(own, faces.axis)]) for faces in self.mesh.inner]
+            for own in range(len(self.mesh.species))
+        ]
 
 
 def perron_root(blocks: Array) -> float:

@@ -1,6 +1,6 @@
 """The boundary term of one species along one axis, in the form that the implicit solvers take."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,12 +25,12 @@ class Boundaries:
     """`sets` are the faces that are not closed, with their conditions."""
 
     def __init__(self, context: Context, own: int, axis: int) -> None:
-        self._context, self._own, self.axis = context, own, axis
+        self._context, self.axis = context, axis
         self.grid = context.problem.grid
         self.term = Exchange(context.problem, context.mesh, own, True)
         self.sets = list(self.term.conditions(axis))
         self._data = [Evaluator(faces, [self.term.data(each)]) for faces, each in self.sets]
-        self._coefficients = cache(self._evaluators)
+        self._coefficients = cache(partial(_evaluators, context, own, axis))
         cells = np.concatenate([[], *(faces.cells(0) for faces, _ in self.sets)])
         self._owners = np.unique(cells, return_inverse=True)[1]
 
@@ -54,11 +54,10 @@ class Boundaries:
         losses = np.concatenate([[], *(each[0] for each in exchanges)])
         return float(np.bincount(self._owners, losses).max(initial=0))
 
-    def _evaluators(self, central: bool) -> list[Evaluator]:
-        term = Exchange(self._context.problem, self._context.mesh, self._own, not central)
-        return [
-            Evaluator(faces, term.coefficients(self.axis, each, _DATA)) for faces, each in self.sets
-        ]
+
+def _evaluators(context: Context, own: int, axis: int, central: bool) -> list[Evaluator]:
+    term = Exchange(context.problem, context.mesh, own, not central)
+    return [Evaluator(f, term.coefficients(axis, each, _DATA)) for f, each in term.conditions(axis)]
 
 
 class Scattered:

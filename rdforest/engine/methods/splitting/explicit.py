@@ -4,7 +4,7 @@ It serves the wind where diffusion is too weak to resolve it, and all transport 
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 
 from rdforest.arrays import Array
 from rdforest.engine.compiled import Stencil, compile_rates
@@ -41,7 +41,7 @@ class ExplicitTransport:
         self._first = aligned_zeros(*context.problem.grid.shape)
         slope = mesh.at(finite(derivative(species.carried, species.name)), 0)
         self._slope = Maxima(context, [(mesh.cells, slope)], species.name)
-        self.stencil = cache(self._stencil)
+        self.stencil = cache(partial(_stencil, context, own))
 
     def advance(self, state: State, step: Step, limited: bool) -> bool:
         """Advance the species in the state. True if a substep had to be redone."""
@@ -107,15 +107,14 @@ class ExplicitTransport:
         data = (stencil.plan, state.addresses, stencil.works, fields)
         return not euler(workers, *data, step.t, step.tau, keep, least)
 
-    def _stencil(self, limited: bool) -> Stencil:
-        terms = self._context.operator.terms_of(self._own, limited)
-        if self._species.carrier:
-            terms = [each for each in terms if not isinstance(each, Reaction)]
-        else:
-            terms = [each for each in terms if isinstance(each, Advection | Outflow)]
-        return compile_rates(self._context, [terms])
-
     def _failure(self, state: State, t: float, later: float) -> SimulationError:
         for time in (t, later):
             check_coefficients(self._context, self._species, state, time)
         return transport_failure(self._context.problem, self._species, state.spare, t)
+
+
+def _stencil(context: Context, own: int, limited: bool) -> Stencil:
+    terms = context.operator.terms_of(own, limited)
+    if context.problem.model.species[own].carrier:
+        return compile_rates(context, [[each for each in terms if not isinstance(each, Reaction)]])
+    return compile_rates(context, [[t for t in terms if isinstance(t, Advection | Outflow)]])

@@ -66,7 +66,7 @@ class Splitting(DoubledMethod):
     def prepare(self, state: State, t: float) -> None:
         super().prepare(state, t)
         if self._extrapolates_fixed:
-            self.doubling = Doubling(self.context, self._split_steps)
+            self.doubling = Doubling(self.context)
         for each in self._transports:
             each.prepare(state, t)
 
@@ -78,7 +78,7 @@ class Splitting(DoubledMethod):
 
     def step(self, state: State, t: float, tau: float) -> None:
         if self._extrapolates_fixed:
-            self.doubling.advance(state, t, t + tau, _COARSE_STEPS)
+            self.doubling.advance(self._split_steps, state, t, t + tau, _COARSE_STEPS)
             self.doubling.extrapolate(state)
         else:
             deque(self._split_steps(state, t, t + tau, 1, 1), maxlen=0)
