@@ -40,6 +40,17 @@ def test_a_shock_enters_an_empty_line(method, start, layout):
     assert w.max() == pytest.approx(1, abs=1e-3) and abs(np.argmax(w < 0.5) - 50) <= 1
 
 
+def test_a_shock_enters_in_a_carrier(method):
+    w = entering(method, "left", 100, 1, {"value": 0.5}, "open", 0, "1", carrier="w^2/2")
+    assert_allclose([w.mean(), w.max()], [0.5, 1], rtol=1e-3)
+
+
+def test_a_crowd_that_stops_when_full_queues_at_a_wall(method):
+    case = one_species(0.5, {"end": 1}, velocity="where(w < 1, 1, 0)", grid=grid(20))
+    w = final(rdforest.run(case, {"scheme.method": method}))
+    assert w.max() < 1.01 and w[11:].min() > 0.99
+
+
 def test_a_shock_enters_through_a_leak(method):
     """The boundary holds the w at which 1.5 − w = w²/2."""
     w = entering(method, "left", 100, 1, {"leak": 1, "outside": 1.5}, "open", 0, "w/2")

@@ -88,12 +88,21 @@ class Advection(Term):
             self.mesh.at(self.species.carried, k, {self.species.name: TRIAL}) for k in cells
         )
         forward, backward = (
-            derivative(part(velocity, ZERO) * carrier, TRIAL.name)
+            part(velocity, ZERO) * carrier
             for part, carrier in zip((maximum, minimum), carriers, strict=True)
         )
-        against = finite(maximum(-forward, ZERO) + maximum(backward, ZERO))
+        slopes = (derivative(each, TRIAL.name) for each in (-forward, backward))
+        against = finite(sum((maximum(each, ZERO) for each in slopes), ZERO))
         densities = (low, 0.5 * (low + high), high)
-        return maximum(*(at_density(against, each) for each in densities)) * (low - high)
+        size = maximum(*(at_density(against, each) for each in densities)) * abs(low - high)
+        if self.self_dependent:
+            # A velocity with a threshold has no slope to go by, only its change.
+            least, most = minimum(low, high), maximum(low, high)
+            rises = (
+                at_density(each, most) - at_density(each, least) for each in (-forward, backward)
+            )
+            size = maximum(size, sum((maximum(each, ZERO) for each in rises), ZERO))
+        return where(low > high, size, -size)
 
     def _limited_flux(self, axis: int) -> Expr:
         own, velocity = self.species.name, self.velocity(axis, own=TRIAL)

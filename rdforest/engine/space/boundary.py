@@ -12,6 +12,9 @@ from rdforest.grid.boundary import ROUNDING, Boundary, boundary_names
 from rdforest.model.derivative import derivative
 from rdforest.model.tree import ZERO, Expr, maximum, minimum, symbol, where
 
+# The ghost cell may cancel the flow into an empty cell, but with rounding must not exceed it.
+_SHORTFALL = 1e-13
+
 
 class BoundaryTerm(Term):
     """A term on the faces that are not closed. V is the velocity out of the habitat."""
@@ -151,7 +154,7 @@ class Outflow(BoundaryTerm):
             inwards = maximum(-advection.velocity(axis, -1, None, NORMAL), ZERO)
             inwards = where(wind < 0, inwards * inverse_width, ZERO)
             rise = limited_value(ZERO, 2 * (last - data), behind - last)
-            yield Flow(faces, inwards * rise, 0, -1, 2 * inwards * last)
+            yield Flow(faces, inwards * rise * (1 - _SHORTFALL), 0, -1, 2 * inwards * last)
 
 
 def extrapolated(mesh: Mesh, tree: Expr, nonnegative: bool) -> Expr:
