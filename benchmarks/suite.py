@@ -41,7 +41,7 @@ def methods(name: str) -> dict[str, list[str]]:
         return {"rdforest": ["adaptive", "summaries"], "Devito": ["runge-kutta"], "SciPy": loops}
     if PROBLEMS[name].landscape:
         return {
-            "rdforest": ["default", "adaptive"],
+            "rdforest": ["default", "auto"],
             "Devito": ["midpoint", "chebyshev"],
         }
     by_scipy = {"invasion-256": ["RK23"], "pattern": ["RK23", "RK45"], "front": ["odeint-banded"]}

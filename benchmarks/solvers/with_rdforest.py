@@ -32,7 +32,9 @@ def prepare(method: str, effort: int):
     if NAME == "ensemble":
         return ensemble(method, 1 / effort)
     stepping = {"time.step": PROBLEM.end / effort, "scheme.high_order": method == "high-order"}
-    stepping = {"time.tolerance": 1 / effort} if method in ("adaptive", "default") else stepping
+    if method in ("adaptive", "auto", "default"):
+        named = "splitting" if method == "adaptive" else "auto"
+        stepping = {"time.tolerance": 1 / effort, "scheme.method": named}
     case = rdforest.load_case(case_of(NAME), stepping | {"output.times": []})
     simulation = Run(case, threads=None).simulation
 

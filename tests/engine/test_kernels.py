@@ -22,7 +22,7 @@ from rdforest.engine.state import aligned_zeros
 
 # Rows of over one segment, and enough of them for two workers and several stages in a pass.
 SHAPES = [None, None, (4300,), (61, 170), (1030, 9), None]
-SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 48))]
+SEEDS = [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 48))]
 
 
 def started(seed, simplified=lambda table: table):

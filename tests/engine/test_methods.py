@@ -62,7 +62,7 @@ def test_a_method_has_the_order_that_it_declares(method):
     assert_allclose(orders([abs(run[-1] - exact).max() for run in runs]), declared, atol=0.15)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", ["Fickian", pytest.param("ecological", marks=pytest.mark.slow)])
 def test_a_rough_landscape_at_default_settings(law):
     case = one_species("0.1*(hypot(x - 2, y - 2) < 0.3)", {"end": 3}, **ROUGH, **LAWS[law])
     result = rdforest.run(case, {"output.every": 0.25})
@@ -117,6 +117,7 @@ def test_what_is_absent_stays_exactly_absent(method):
     assert result.host[-1, :20].min() > 0.99
 
 
+@pytest.mark.slow
 def test_a_pulled_front_keeps_its_speed(method):
     case = one_species(
         "x < 5", {"end": 60}, reaction="w*(1 - w)", diffusivity=1, grid=grid(300, end=150)

@@ -12,7 +12,7 @@ import rdforest
 from rdforest.case.schema import METHODS
 
 pytestmark = pytest.mark.parametrize("method", METHODS[1:])
-LAYOUTS = ["left", pytest.param("top", marks=pytest.mark.slow), "edge"]
+LAYOUTS = ["left", *(pytest.param(each, marks=pytest.mark.slow) for each in ("top", "edge"))]
 
 
 def entering(method, layout, cells, length, near, far, start=0, velocity=None, **entries):
@@ -40,6 +40,7 @@ def test_a_shock_enters_an_empty_line(method, start, layout):
     assert w.max() == pytest.approx(1, abs=1e-3) and abs(np.argmax(w < 0.5) - 50) <= 1
 
 
+@pytest.mark.slow
 def test_a_shock_enters_in_a_carrier(method):
     w = entering(method, "left", 100, 1, {"value": 0.5}, "open", 0, "1", carrier="w^2/2")
     assert_allclose([w.mean(), w.max()], [0.5, 1], rtol=1e-3)
@@ -51,6 +52,7 @@ def test_a_crowd_that_stops_when_full_queues_at_a_wall(method):
     assert w.max() < 1.01 and w[11:].min() > 0.99
 
 
+@pytest.mark.slow
 def test_a_shock_enters_through_a_leak(method):
     """The boundary holds the w at which 1.5 − w = w²/2."""
     w = entering(method, "left", 100, 1, {"leak": 1, "outside": 1.5}, "open", 0, "w/2")
@@ -80,6 +82,7 @@ def test_stefans_problem(method, diffusivity, value, layout):
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
+@pytest.mark.slow
 def test_other_thresholds_pass_kirchhoffs_flux(method, diffusivity, formula):
     """At rest the flux is level, so ∫D dw falls in a straight line."""
     sides = {"left": {"value": 1.8}, "right": {"value": 0}}
@@ -115,6 +118,7 @@ def test_a_brief_source_in_a_long_run(method, entries, cells, total):
     assert final(rdforest.run(case, {"scheme.method": method})).mean() == pytest.approx(total, 2e-3)
 
 
+@pytest.mark.slow
 def test_a_gust_in_a_long_calm(method):
     case = one_species(
         "exp(-(x - 1)^2/0.05)", {"end": 3650}, velocity="20*exp(-((t - 500.3)/0.02)^2)",

@@ -138,5 +138,9 @@ class Advection(Term):
 def limited_value(upwind: Expr, behind: Expr, ahead: Expr) -> Expr:
     """Koren's value at a face: of third order where smooth, and always between its two cells."""
     smooth = behind * (1 / 6) + ahead * (1 / 3)
-    rising, falling = minimum(behind, ahead, smooth), maximum(behind, ahead, smooth)
-    return upwind + (maximum(rising, ZERO) + minimum(falling, ZERO))
+    # Comparisons, since `minimum` and `maximum` spend most of their time on passing NaN along.
+    less, more = where(behind < ahead, behind, ahead), where(behind > ahead, behind, ahead)
+    less, more = where(less > 0, less, ZERO), where(more < 0, more, ZERO)
+    # With rises of one sign, one of those is the smaller rise and the other 0. Else both are 0.
+    rise = where(smooth < less, smooth, less)
+    return upwind + where(rise > more, rise, more)
