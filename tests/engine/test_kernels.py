@@ -129,4 +129,7 @@ def test_the_reaction_step(seed):
     terms = [each for each in operator.terms([True] * len(w)) if type(each).__name__ == "Reaction"]
     ends = [operator.values(0.1, w), operator.values(0.11, fields(state))]
     mean = [sum(term.rate(values) for values in ends) / 2 for term in terms]
-    assert_allclose(fields(state) - w, 0.01 * np.reshape(mean, w.shape), atol=1e-9)
+    # Across the jump of one of the reactions the trapezoid rule may have no solution.
+    smooth = (abs(w - 0.6) > 0.02).all(axis=0)
+    expected = 0.01 * np.reshape(mean, w.shape)
+    assert_allclose((fields(state) - w)[:, smooth], expected[:, smooth], atol=1e-9)

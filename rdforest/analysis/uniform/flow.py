@@ -20,7 +20,9 @@ def follow(kinetics: Kinetics, start: Array, times: Array, scale: Array) -> Arra
             lambda w, t: kinetics.rates(w), start, times,
             rtol=1e-7, atol=1e-14 * scale, mxstep=2000, full_output=True,
         )  # fmt: skip
-    reached = np.abs(info["tcur"] - times[0]) >= np.abs(times[1:] - times[0]) * (1 - 1e-12)
+    # After a failure odeint leaves the later entries unset, and they may hold any bits.
+    with np.errstate(all="ignore"):
+        reached = np.abs(info["tcur"] - times[0]) >= np.abs(times[1:] - times[0]) * (1 - 1e-12)
     sound = np.r_[True, reached] & (np.abs(path) < 1e12 * scale).all(axis=1)
     return np.asarray(path[np.logical_and.accumulate(sound)].T)
 
