@@ -70,9 +70,9 @@ def test_growth_past_the_largest_number(stepping):
 @STEPPINGS
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Many steps were redone")
-def test_a_reaction_that_flips_is_followed_until_it_flips_too_fast(stepping):
+def test_a_reaction_that_flips_too_fast_with_no_threshold_to_slide_on(stepping):
     case = one_species(
-        0.5, {"end": 1} | stepping, reaction="r*where(w > 1, -1, 1)", parameters={"r": 1}
+        0.5, {"end": 1} | stepping, reaction="r*(1 - 2*floor(w))", parameters={"r": 1}
     )
     result = rdforest.run(case)
     assert abs(result.w - np.minimum(0.5 + result.time, 1)).max() < 1e-4

@@ -45,6 +45,15 @@ def test_culling_above_a_threshold(method, reaction):
     assert result.steps < 2000
 
 
+@pytest.mark.parametrize("time", [{}, {"step": 0.01}], ids=str)
+@pytest.mark.parametrize("rate", [1, 1e7])
+def test_a_switch_of_any_speed(rate, time):
+    result = rdforest.run(
+        one_species(0.5, {"end": 1} | time, reaction=f"{rate}*where(w > 1, -1, 1)")
+    )
+    assert_allclose(result.w, np.minimum(0.5 + rate * result.time, 1), atol=1e-8)
+
+
 def test_a_guard_that_makes_no_jump_is_no_sink():
     case = one_species(1, {"end": 10}, reaction="where(w > 0, -5*w, 0)", output={"times": []})
     assert final(rdforest.run(case)) == pytest.approx(np.exp(-50), rel=1e-5, abs=0)
