@@ -91,9 +91,14 @@ def test_heavy_libraries_stay_off_the_start_up_path():
     )
 
 
-def test_a_later_run_with_other_numbers_compiles_nothing():
+@pytest.mark.parametrize(
+    ("method", "settings"), [("splitting", ["scheme.sigma=1"]), ("chebyshev", [])]
+)
+def test_a_later_run_with_other_numbers_compiles_nothing(method, settings):
     small = [
         "pest-invasion",
+        f"--set=scheme.method={method}",
+        "--set=time.tolerance=1e-4",
         "--set",
         "time.end=0.1",
         "--set",
@@ -106,7 +111,7 @@ def test_a_later_run_with_other_numbers_compiles_nothing():
         "h=2.5",
         "alpha=0.5",
         "D0_y=3",
-        "scheme.sigma=1",
+        *settings,
         "time.tolerance=1e-3",
         "grid.x.cells=2000",
     ]
