@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from rdforest.arrays import Array, Integers, Value
 from rdforest.engine.codegen.stencil import Program, Stored, Summand, grid_program, list_program
+from rdforest.engine.codegen.updates import Update, face_values
 from rdforest.engine.context import Context
 from rdforest.engine.inputs import Inputs
-from rdforest.engine.kernels.cache import load_generated
-from rdforest.engine.kernels.layout import SEGMENT, SEGMENT_ROW
+from rdforest.engine.jit.machine import compiled
+from rdforest.engine.kernels.layout import RUN, SEGMENT, SEGMENT_ROW
 from rdforest.engine.space.mesh import JOINED, BoundaryFaces, InnerFaces, Places, split_name
 from rdforest.engine.space.term import Flow, Term
 from rdforest.engine.state import aligned_zeros
@@ -30,16 +32,34 @@ from rdforest.model.tree import (
 )
 
 _ALWAYS_FINITE = {"+", "-", "*", "negate", "whole_power", "name"}
+# The segments that one pass works on should fit in so many bytes, a core's share of the cache.
+_CACHE_BYTES = 6_000_000
+# A flow of more operations than this costs more than to test whether there is anything to carry.
+_COSTLY = 12
+
+
+class BoundarySummand(NamedTuple):
+    """A tree on boundary faces, which is added to an output in their cells with an offset."""
+
+    output: int
+    faces: Places
+    tree: Expr
+    offset: int
 
 
 class Stencil:
-    """Sums of trees in every cell. `plan` and `works` are as kernels/stencil.py takes them."""
+    """Sums of trees in every cell, and an update of codegen/updates.py that takes them."""
 
-    def __init__(self, context: Context, outputs: Sequence[Sequence[Summand]]) -> None:
-        self._context, grid = context, context.problem.grid
+    def __init__(
+        self, context: Context, outputs: Sequence[Sequence[Summand]], update: Update,
+        on_boundary: Sequence[BoundarySummand] = (),
+    ) -> None:  # fmt: skip
+        from rdforest.engine.kernels.sweep import sweep
+
+        self._context, self._sweep, grid = context, sweep, context.problem.grid
         self._inputs, self._alive = Inputs(context), list[np.ndarray]()
-        program = grid_program(outputs, context.mesh.species)
-        self.reach, self.arrays = program.reach, len(program.stored)
+        listed = {each.output for each in on_boundary}
+        program = grid_program(outputs, context.mesh.species, update, listed)
         stored = [
             (aligned_zeros(*grid.shape, dtype=np.uint8 if each.is_flag else np.float64), each)
             for each in program.stored
@@ -47,12 +67,32 @@ class Stencil:
         for array, each in stored:
             self._inputs.keep(each.tree, array, partial(on_grid, context, each))
         head = self._head(program, [array for array, _ in stored])
-        wraps = any(axis.periodic for axis in grid.axes[:1])
-        self.plan: Integers = np.array([*head, *grid.shape, self.reach, wraps], dtype=np.int64)
-        self.works = aligned_zeros(context.workers, len(outputs) * SEGMENT_ROW)
+        (rows, columns), self.segments = grid.shape, -(-grid.size // SEGMENT)
+        wrapped = program.reach * any(axis.periodic for axis in grid.axes[:1])
+        head += [rows, columns, wrapped, bool(wrapped) or update is face_values]
+        lists = [entry for each in on_boundary for entry in self._list(*each)]
+        self._plan = np.array(head + lists, dtype=np.int64)
+        self._works = _rows(self._keep(aligned_zeros(context.workers, len(outputs) * SEGMENT_ROW)))
+        self._lag = -(-program.reach * (columns if rows > 1 else 1) // SEGMENT)
+        self._arrays = len(stored)
+        self._inputs.refresh()
 
-    def add_boundary_flow(self, output: int, faces: Places, tree: Expr, offset: int) -> None:
-        """Add a tree on boundary faces to an output, in their cells with an offset."""
+    def __call__(self, fields: Integers, numbers: Array, reports: Array) -> None:
+        """Run it for each row of the fields and numbers, on as many segments as have a report."""
+        self._inputs.refresh()
+        reports.fill(0.0)
+        stages, workers = len(numbers), min(self._context.workers, len(reports))
+        cached = _CACHE_BYTES // (8 * SEGMENT * (fields.shape[1] + self._arrays)) - RUN
+        deepest = max(1, min(cached, (len(reports) // workers - 1) // 2) // self._lag)
+        passes = -(-stages // deepest)
+        depth, arrays = (
+            -(-stages // passes),
+            (_rows(fields), _rows(numbers), self._works, _rows(reports)),
+        )
+        sizes = (stages, len(reports), depth, self._lag)
+        self._sweep(workers, self._plan, arrays, *sizes, phases=passes * min(depth, 2))
+
+    def _list(self, output: int, faces: Places, tree: Expr, offset: int) -> list[int]:
         size, cells = self._context.problem.grid.size, faces.cells(offset)
         program, offsets = list_program(tree, self._context.mesh.species)
         order = np.argsort(cells, kind="stable")
@@ -68,43 +108,55 @@ class Stencil:
         for each in program.stored:
             arrays.append(np.empty(len(cells)))
             self._inputs.keep(each.tree, arrays[-1], compute)
-        head = self._head(program, arrays)
-        self.plan = np.r_[self.plan, head, self._address(starts.astype(np.int64))]
-
-    def refresh(self) -> None:
-        self._inputs.refresh()
+        return [*self._head(program, arrays), self._address(starts.astype(np.int64))]
 
     def _head(self, program: Program, arrays: list[np.ndarray]) -> list[int]:
         addresses = np.array([self._address(each) for each in arrays], dtype=np.int64)
         constants = self._inputs.constants(program.constants)
-        kernel = load_generated(program.source).kernel
-        return [kernel.address, self._address(addresses), self._address(constants)]
+        return [compiled(program.source), self._address(addresses), self._address(constants)]
+
+    def _keep(self, array: np.ndarray) -> np.ndarray:
+        self._alive.append(array)
+        return array
 
     def _address(self, array: np.ndarray) -> int:
-        self._alive.append(array)
-        return int(array.ctypes.data)
+        return int(self._keep(array).ctypes.data)
 
 
-def compile_rates(context: Context, outputs: Sequence[Sequence[Term]]) -> Stencil:
+def _rows(array: np.ndarray) -> tuple[int, int]:
+    return array.ctypes.data, array.strides[0]
+
+
+def compile_rates(context: Context, outputs: Sequence[Sequence[Term]], update: Update) -> Stencil:
     """An output for each sum of terms."""
     sums: list[list[Summand]] = [[] for _ in outputs]
     on_boundary = []
     for output, terms in enumerate(outputs):
-        for flow in (flow for term in terms for flow in term.acting):
-            tree = _extended(context, flow)
-            if isinstance(flow.places, BoundaryFaces):
+        for own, flow in [(term.species.name, each) for term in terms for each in term.acting]:
+            tree, places = _extended(context, flow), flow.places
+            if isinstance(places, BoundaryFaces):
                 on_boundary += [
-                    (output, flow.places, tree if sign > 0 else -tree, offset)
+                    BoundarySummand(output, places, tree if sign > 0 else -tree, offset)
                     for offset, sign in flow.signs
-                    if len(flow.places.cells(0))
+                    if len(places.cells(0))
                 ]
             else:
-                tree = gated(flow.places, tree)
-                sums[output] += [Summand(tree, flow.places.axis, *each) for each in flow.signs]
-    stencil = Stencil(context, sums)
-    for each in on_boundary:
-        stencil.add_boundary_flow(*each)
-    return stencil
+                idle = own if isinstance(places, InnerFaces) and _worth_skipping(tree, own) else ""
+                tree = gated(places, tree)
+                sums[output] += [Summand(tree, places.axis, *each, idle) for each in flow.signs]
+    return Stencil(context, sums, update, on_boundary)
+
+
+def _worth_skipping(tree: Expr, species: str) -> bool:
+    """Whether a flow is costly, and its form shows that it is 0 without the species."""
+    names, zero = living_names([species], tree), {ZERO}
+    for node in postorder(tree):
+        vanish = [arg in zero for arg in node.args]
+        needed = {"*": any(vanish), "/": vanish[:1] == [True], "where": all(vanish[1:])}
+        keeps_zero = node.op in ("+", "-", "negate", "abs", "min", "max") or node.value > 0
+        if node.name in names or needed.get(node.op, bool(vanish) and keeps_zero and all(vanish)):
+            zero.add(node)
+    return tree in zero and len(depending_on(names, tree)) > _COSTLY
 
 
 def gated(places: Places, tree: Expr) -> Expr:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.engine.codegen.stencil import Stored, Summand
+from rdforest.engine.codegen.updates import face_values, maxima
 from rdforest.engine.compiled import Stencil, gated, living_names, on_grid
 from rdforest.engine.context import Context
 from rdforest.engine.space.mesh import BoundaryFaces, Evaluator, Places, split_name
@@ -19,6 +20,8 @@ class Maxima:
     They are remembered until the time or the forcing changes, or `forget` is called. Those that
     read the species named `changing` are computed afresh at every call.
     """
+
+    _update = staticmethod(maxima)
 
     def __init__(
         self, context: Context, trees: Sequence[tuple[Places, Expr]], changing: str = ""
@@ -39,11 +42,10 @@ class Maxima:
             if isinstance(places, BoundaryFaces)
         }
         if self._compiled:
-            from rdforest.engine.kernels.measure import measure
-
             sums = [[Summand(gated(*trees[k]), trees[k][0].axis)] for k in self._compiled]
-            self._stencil, self._measure = Stencil(context, sums), measure
-            self._sizes = np.zeros((context.workers, len(sums) + 8), dtype=np.int64)
+            self._stencil = Stencil(context, sums, self._update)
+            self._reports = np.zeros((self._stencil.segments, len(sums)))
+        self._fields, self._time = np.zeros((1, len(species) + 2), dtype=np.int64), np.zeros((1, 1))
         self._greatest, self._stamp = np.zeros(len(trees)), (-1, 0.0)
         self._known = False
 
@@ -61,26 +63,25 @@ class Maxima:
                 values = evaluate(self._context.values(t, state))
                 self._greatest[index] = np.abs(values).max(initial=0)
             if self._compiled:
-                self._greatest[self._compiled] = self._run(state, t, len(state[0]))
+                self._greatest[self._compiled] = self._run(state, t, self._reports)
             self._stamp, self._known = stamp, True
         return self._greatest
 
     def any(self, state: State, t: float) -> bool:
-        """Whether any tree is not 0 somewhere. One row often tells, for a fraction of the cost."""
-        sampled = self._compiled and self.living and len(state[0]) > 1
-        return bool((sampled and self._run(state, t, 1).any()) or self(state, t).any())
+        """Whether any tree is not 0 somewhere. One segment often tells, and costs far less."""
+        sampled = self._compiled and self.living and len(self._reports) > 1
+        return bool(
+            (sampled and self._run(state, t, self._reports[:1]).any()) or self(state, t).any()
+        )
 
     def _steady(self, places: Places, tree: Expr) -> Array:
         stored = Stored(tree, places.axis, 0)
         return on_grid(self._context, stored, gated(places, tree), self._context.values(0.0))
 
-    def _run(self, state: State, t: float, rows: int, out: tuple[int, int] = (0, 0)) -> Array:
-        stencil, workers = self._stencil, min(self._context.workers, rows)
-        stencil.refresh()
-        self._measure(
-            workers, stencil.plan, state.addresses, stencil.works, self._sizes, *out, rows, t
-        )
-        return np.asarray(self._sizes[:workers, : len(self._compiled)].max(axis=0).view(np.float64))
+    def _run(self, state: State, t: float, reports: Array) -> Array:
+        self._fields[0, : len(state)], self._time[0] = state.addresses, t
+        self._stencil(self._fields, self._time, reports)
+        return np.asarray(reports.max(axis=0))
 
 
 class FaceField(Maxima):
@@ -89,13 +90,15 @@ class FaceField(Maxima):
     They are 0 on faces that are not inner ones.
     """
 
+    _update = staticmethod(face_values)
+
     def __init__(self, context: Context, faces: Places, tree: Expr, changing: str) -> None:
         super().__init__(context, [(faces, tree)], changing)
         grid, across = context.problem.grid, faces.axis
         self._axis = grid.axes[across]
         self.values = aligned_zeros(grid.shape[0] + across, grid.shape[1] + 1 - across)
         self._after = self.values[across:, 1 - across :]
-        self._out = (self._after.ctypes.data, self.values.shape[1])
+        self._fields[0, -2:] = self._after.ctypes.data, 1 - across
 
     @property
     def largest(self) -> float:
@@ -106,8 +109,8 @@ class FaceField(Maxima):
         self._wrap()
         return self.values
 
-    def _run(self, state: State, t: float, rows: int, out: tuple[int, int] = (0, 0)) -> Array:
-        greatest = super()._run(state, t, rows, self._out)
+    def _run(self, state: State, t: float, reports: Array) -> Array:
+        greatest = super()._run(state, t, reports)
         self._wrap()
         return greatest
 

@@ -22,16 +22,16 @@ def _test(compute: Callable[..., Any], code: str, arity: int = 2) -> Operation:
     return Operation(lambda *args: compute(*args) * 1.0, f"1.0 if {code} else 0.0", ("0",) * arity)
 
 
-def _numpy(name: str, *partials: str) -> Operation:
+def _numpy(name: str, *partials: str, code: str = "") -> Operation:
     slots = ", ".join(f"{{{index}}}" for index in range(len(partials)))
-    return Operation(getattr(np, name), f"np.{name}({slots})", partials)
+    return Operation(getattr(np, name), f"{code or name.replace('arc', 'a')}({slots})", partials)
 
 
 def _special(name: str, partial: str) -> Operation:
     def compute(argument: Any) -> Any:
         return getattr(import_module("scipy.special"), name)(argument)
 
-    return Operation(compute, f"math.{name}({{0}})", (partial,))
+    return Operation(compute, f"{name}({{0}})", (partial,))
 
 
 OPERATORS = {
@@ -40,7 +40,7 @@ OPERATORS = {
     "*": Operation(np.multiply, "{0} * {1}", ("b", "a")),
     "/": Operation(np.divide, "{0} / {1}", ("1/b", "-f/b")),
     "%": _numpy("mod", "1", "-floor(a/b)"),
-    "^": _numpy("power", "b*a^(b - 1)", "where(a == 0, 0, f*log(a))"),
+    "^": _numpy("power", "b*a^(b - 1)", "where(a == 0, 0, f*log(a))", code="pow"),
     "negate": Operation(np.negative, "-{0}", ("-1",)),
     "<": _test(np.less, "{0} < {1}"),
     "<=": _test(np.less_equal, "{0} <= {1}"),

@@ -7,9 +7,9 @@ from random_cases import operator_of, random_case, random_state
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from rdforest.engine.codegen.updates import euler_stage, runge_kutta_stage
 from rdforest.engine.compiled import compile_rates
 from rdforest.engine.context import Context
-from rdforest.engine.kernels.euler import euler
 from rdforest.engine.methods import tableaus
 from rdforest.engine.methods.explicit import RungeKuttaStep
 from rdforest.engine.methods.splitting.coefficients import AxisCoefficients
@@ -50,7 +50,7 @@ def test_explicit_steps(seed):
         values = operator.values(t, w)
         return np.reshape([sum(term.rate(values) for term in each) for each in terms], w.shape)
 
-    stencil, trial = compile_rates(context, terms), context.new_state()
+    stencil, trial = compile_rates(context, terms, runge_kutta_stage), context.new_state()
     tau = 0.01 / max(operator.spectral_bound(0.1, w), 1)
     for tableau in (tableaus.chebyshev(seed % 12), tableaus.strong_stability_preserving()):
         step = RungeKuttaStep(context)
@@ -61,7 +61,9 @@ def test_explicit_steps(seed):
         for ours, weights in ((fields(trial) - w, tableau.b), (fields(step.error), tableau.e)):
             assert_allclose(ours, tau * np.tensordot(weights @ rows[1:], rates, 1), atol=1e-12)
     new = aligned_zeros(*w[0].shape)
-    euler(1, stencil.plan, state.addresses, stencil.works, (new, state[0], new), 0.1, tau, 0.25, 0)
+    stencil = compile_rates(context, terms[:1], euler_stage)
+    addresses = [*state.addresses, *(each.ctypes.data for each in (new, state[0], new))]
+    stencil(np.array([addresses]), np.array([[0.1, tau, 0.25, 0]]), np.empty((stencil.segments, 1)))
     assert_allclose(new, 0.75 * (w[0] + tau * rate(0.1, w)[0]), atol=1e-14)
 
 

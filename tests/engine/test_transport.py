@@ -191,35 +191,6 @@ def test_attraction_to_an_eaten_host_is_stable_at_any_step():
     )
 
 
-def test_the_quick_power_function():
-    from numba import njit
-
-    from rdforest.engine.kernels.power import power
-
-    compiled = njit(lambda a, b: power(a, b))
-    generator = np.random.default_rng(0)
-    pairs = [
-        *zip(10 ** generator.uniform(-30, 30, 500), generator.uniform(-4, 4, 500), strict=True)
-    ]
-    pairs += [
-        (0.0, 1.5),
-        (0.0, 0.0),
-        (0.0, -1.0),
-        (1.0, 7.0),
-        (-2.0, 3.0),
-        (-2.0, 2.0),
-        (-2.0, 0.5),
-        (1e-200, 2.0),
-        (1e200, 2.0),
-        (0.0, 0.01),
-        (np.nan, 2.0),
-    ]
-    with np.errstate(all="ignore"):
-        assert_allclose(
-            [compiled(*pair) for pair in pairs], np.power(*np.transpose(pairs)), rtol=1e-13
-        )
-
-
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
 def test_the_tolerance_sees_the_error_of_a_density_dependent_step(tolerance):
     case = one_species(

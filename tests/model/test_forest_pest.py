@@ -125,10 +125,10 @@ def test_threads_do_not_change_a_bit(stepping):
 
 
 def test_a_users_copy_of_the_model_gets_the_same_kernel():
-    from rdforest.engine.kernels.cache import load_generated
+    from rdforest.engine.jit.machine import compiled
 
     builtin = rdforest.run("pest-invasion", COARSE)
-    kernels = load_generated.cache_info().currsize
+    kernels = compiled.cache_info().currsize
     case = {
         "equations": {
             "young": {"reaction": "6*old - (old - 1)^2*young - 1*young - 1*young*pest"},
@@ -145,4 +145,4 @@ def test_a_users_copy_of_the_model_gets_the_same_kernel():
         "output": {"every": 0.5},
     }
     assert_array_equal(final(rdforest.run(case), "pest"), final(builtin, "N"))
-    assert load_generated.cache_info().currsize == kernels
+    assert compiled.cache_info().currsize == kernels

@@ -23,7 +23,7 @@ class BlockPass:
 
     def names(self, w: list[str], t: str) -> dict[str, str]:
         count = len(self.species)
-        names = {f"p{k}": self.loop.input(count + k) for k in range(len(self.reactions.fields))}
+        names = {f"p{k}": self.input(count + k) for k in range(len(self.reactions.fields))}
         # A sliding rate also reads the densities and the time at the start, and the step.
         values = [*w, *self.old(), "t", "tau"] if self.slides else w
         return names | {f"w{i}": value for i, value in enumerate(values)} | {"t": t}
@@ -57,12 +57,12 @@ class BlockPass:
         )
 
     def scales(self, new: list[str]) -> list[str]:
-        return self.each("tolerance * max({}, abs({}))", self.sizes(self.old()), new)
+        return self.each("tolerance * maximum({}, abs({}))", self.sizes(self.old()), new)
 
     def judge(self, errors: list[str], allowed: list[str], rounding: list[str]) -> None:
         """Return the bits of the worst error, over what is allowed."""
         for each in self.each(f"{{}} / ({{}} + (tau * {{}} + {TINY}))", errors, allowed, rounding):
-            self.loop.greatest(each)
+            self.loop.keep("greatest", each)
 
     def sizes(self, w: list[str]) -> list[str]:
         return [w[i] if self.nonnegative[i] else self.let("abs({})", w[i]) for i in self.species]
@@ -83,10 +83,13 @@ class BlockPass:
         ]
 
     def old(self) -> list[str]:
-        return [self.loop.input(i) for i in self.species]
+        return [self.input(i) for i in self.species]
 
-    def row(self, group: int, index: int) -> int:
-        return (GROUPS * index + group) * ROW
+    def input(self, index: int) -> str:
+        return self.loop.load(f"at_address(integers_at(inputs, {index})[0], first)")
+
+    def row(self, group: int, index: int) -> str:
+        return f"at_address(work, {(GROUPS * index + group) * ROW})"
 
     def load(self, group: int) -> list[str]:
         return [self.loop.load(self.row(group, i)) for i in self.species]

@@ -44,14 +44,14 @@ class Newton(BlockPass):
             self.sizes(self.old()),
         )
         small = self.every(self.each("abs({}) <= {}", change, allowed))
-        self.loop.flag(f"0 if {small} else {UNCONVERGED}")
-        self.loop.flag(f"0 if {self.admissible(new)} else {OUT_OF_BOUNDS}")
+        self.loop.keep("flags", f"0 if {small} else {UNCONVERGED}")
+        self.loop.keep("flags", f"0 if {self.admissible(new)} else {OUT_OF_BOUNDS}")
 
     def screen(self) -> None:
         """Below σ = 1/2 a step amplifies a decay that is faster than 2/((1 − 2σ)τ)."""
         for (i, j), slope in self.slopes(self.old()).items():
             if i == j:
-                self.loop.flag(f"(2.0 * sigma - 1.0) * tau * {slope} > 2.0")
+                self.loop.keep("flags", f"(2.0 * sigma - 1.0) * tau * {slope} > 2.0")
 
     def correct(self) -> None:
         """Estimate the step's leading error, and remove it.
@@ -72,7 +72,7 @@ class Newton(BlockPass):
             self.each(simpson, old, new, self.let("tau / 6.0"), first, middle, last)
         )
         own = [slopes.get((i, i), "0.0") for i in self.species]
-        damping = self.each("max(1.0, abs({} * {}))", self.implicit, own)
+        damping = self.each("maximum(1.0, abs({} * {}))", self.implicit, own)
         damped, allowed = (
             self.each("{} * {}", each, damping) for each in (error, self.scales(new))
         )

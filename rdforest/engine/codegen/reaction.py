@@ -1,15 +1,16 @@
-"""The source of a model's reaction passes. Each is a module, so that only those in use compile."""
+"""The source of a model's reaction passes. Each is apart, so that only those in use compile."""
 
 from collections.abc import Sequence
 
 from rdforest.engine.codegen.inputs import Lifted
-from rdforest.engine.codegen.loop import HEADER
+from rdforest.engine.codegen.loop import function
 from rdforest.engine.codegen.newton import Newton
 from rdforest.engine.codegen.runge_kutta import RungeKutta
 from rdforest.model.tree import postorder
 
-_SIGNATURE = "i8(CPointer(i8), i8, i8, CPointer(f8), CPointer(f8), f8, f8, f8, f8)"
-_ARGUMENTS = "inputs, first, n, work, constants, t, tau, sigma, tolerance"
+_ARGUMENTS = (
+    "inputs, first, n, work, constants, t: float, tau: float, sigma: float, tolerance: float"
+)
 _LAST: dict[str, tuple[str, str]] = {}
 
 
@@ -22,6 +23,6 @@ def pass_source(name: str, reactions: Lifted, nonnegative: Sequence[bool]) -> st
     if known != key:
         writer = (RungeKutta if hasattr(RungeKutta, name) else Newton)(reactions, nonnegative)
         getattr(writer, name)()
-        source = HEADER + writer.loop.function(name, _SIGNATURE, _ARGUMENTS)
+        source = function(_ARGUMENTS, writer.loop.lines())
         _LAST[name] = key, source
     return source

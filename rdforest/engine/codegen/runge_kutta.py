@@ -29,7 +29,7 @@ class RungeKutta(BlockPass):
         # The pair's own estimate runs low for long steps, and can be small by chance. So it gets
         # a tenth of the tolerance, and the trapezoid rule must roughly agree as well.
         defects = self.each("{} - {} - 0.5 * tau * ({} + {})", new, old, rates[0], rates[-1])
-        weight = self.let("0.5 * tolerance**0.4")
+        weight = self.let("0.5 * pow(tolerance, 0.4)")
         worst = self.each("10.0 * abs({}) + {} * abs({})", errors, weight, defects)
         worst[0] = self.let("{} if {} else math.inf", worst[0], self.admissible(new))
         self.judge(worst, self.scales(new), self.load(KNOWN))
@@ -43,8 +43,8 @@ class RungeKutta(BlockPass):
         """
         slopes = self.slopes(self.old())
         self.store(KNOWN, self.rounding(slopes, self.old()))
-        own = [self.let("min({}, 0.0)", slope) for (i, j), slope in slopes.items() if i == j]
-        self.loop.greatest(self.loop.total(own))
+        own = [self.let("minimum({}, 0.0)", slope) for (i, j), slope in slopes.items() if i == j]
+        self.loop.keep("greatest", self.loop.total(own))
 
     def weighted(
         self, weights: Sequence[float], rates: list[list[str]], base: list[str]

@@ -1,11 +1,12 @@
 """The source of kernels that evaluate the trees of engine/space, which read neighbouring cells."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rdforest.engine.codegen.inputs import Lifted, lift
-from rdforest.engine.codegen.loop import HEADER, Loop
+from rdforest.engine.codegen.loop import Loop, function
+from rdforest.engine.codegen.updates import TIME, Update, number, pointer
 from rdforest.engine.kernels.layout import SEGMENT_ROW
 from rdforest.engine.space.mesh import JOINED, split_name
 from rdforest.grid.grid import MASK
@@ -14,21 +15,23 @@ from rdforest.model.tree import Expr, names_in, postorder, rewrite
 
 # These layers are kept as one byte to a cell.
 FLAGS = (MASK, *JOINED)
-_IMPORTS = """\
-from rdforest.engine.kernels.native import bytes_at, integers_at
-from rdforest.engine.kernels.power import power
-"""
-# The distances in memory to the cells two and one before, and one and two after, along each axis.
-_STRIDES = {(k, offset): f"{'xy'[k]}{offset + 2}" for k in (0, 1) for offset in (-2, -1, 1, 2)}
+# The arguments of all kernels. One on the grid also gets the distances to the cells two and one
+# before, and one and two after, along each axis, and the length of a row.
+_ARGUMENTS = "fields, numbers, stored, constants, work, report, first, n"
+_STEPS = {(k, offset): f"{'xy'[k]}{offset + 2}" for k in (0, 1) for offset in (-2, -1, 1, 2)}
 
 
 class Summand(NamedTuple):
-    """sign·tree, where the tree's offset `centre` along the axis is the cell being computed."""
+    """sign·tree, where the tree's offset `centre` along the axis is the cell being computed.
+
+    If it is `needless_without` a species, it is skipped where all the cells it reads have none.
+    """
 
     tree: Expr
     axis: int = 0
     centre: int = 0
     sign: int = 1
+    needless_without: str = ""
 
 
 class Stored(NamedTuple):
@@ -45,7 +48,7 @@ class Stored(NamedTuple):
 
 @dataclass
 class Program:
-    """`source` defines `kernel`. `reach` is the furthest that it reads from a cell."""
+    """`reach` is the furthest that the kernel in `source` reads from a cell."""
 
     constants: list[Expr]
     stored: list[Stored] = field(default_factory=list)
@@ -53,8 +56,14 @@ class Program:
     reach: int = 1
 
 
-def grid_program(outputs: Sequence[Sequence[Summand]], species: Sequence[str]) -> Program:
-    """Writes the sum for each output to a row of `work`, for a run of cells."""
+def grid_program(
+    outputs: Sequence[Sequence[Summand]], species: Sequence[str], update: Update,
+    listed: Collection[int],
+) -> Program:  # fmt: skip
+    """Computes the sum for each output in a run of cells, and hands them to the update.
+
+    The outputs that are `listed` start from their row of `work`, and leave it at 0.
+    """
     lifted, meanings = _lift([each.tree for sums in outputs for each in sums], species)
     program, loop, roots = Program(lifted.constants), _loop(), iter(lifted.roots)
     arrays: dict[object, int] = {}
@@ -63,28 +72,45 @@ def grid_program(outputs: Sequence[Sequence[Summand]], species: Sequence[str]) -
         node, axis = meanings[name], summand.axis
         offsets = {split_name(each)[0] for each in names_in(node)} - {None}
         offset = min(each for each in offsets if each is not None)
-        if name.startswith("w"):
-            array = f"at_address(species[{species.index(split_name(node.name)[1])}]"
-        else:
-            # What depends on one cell alone serves every offset and axis.
-            key = _structure(node) if len(offsets) == 1 else (node, axis)
-            if (index := arrays.setdefault(key, len(arrays))) == len(program.stored):
-                program.stored.append(Stored(node, axis, offset))
-            reader = "bytes_at" if program.stored[index].is_flag else "at_address"
-            array = f"{reader}(stored[{index}]"
         steps = int(offset) - summand.centre
         program.reach = max(program.reach, abs(steps))
-        pointer = loop.let(f"{array}, first + {_STRIDES.get((axis, steps), 0)})")
-        return loop.let("np.float64({}[i])", pointer, per_cell=True)
+        shift = f"{_STEPS[axis, steps]}{' * nx' * axis}" if steps else "0"
+        if name.startswith("w"):
+            return loop.load(pointer(species.index(split_name(node.name)[1]), shift))
+        # What depends on one cell alone serves every offset and axis.
+        key = _structure(node) if len(offsets) == 1 else (node, axis)
+        if (index := arrays.setdefault(key, len(arrays))) == len(program.stored):
+            program.stored.append(Stored(node, axis, offset))
+        reader = "bytes_at" if program.stored[index].is_flag else "at_address"
+        return loop.load(f"{reader}(integers_at(stored, {index})[0], first + {shift})")
 
-    for row, summands in enumerate(outputs):
-        total = "0.0"
-        for summand, root in zip(summands, roots, strict=False):
+    def add(total: str, summands: list[tuple[Summand, Expr]]) -> str:
+        for summand, root in summands:
             names = {n: read(n, summand) for n in sorted(names_in(root) & meanings.keys())}
-            (value,) = loop.evaluate([root], names | {"t": "t"})
+            (value,) = loop.evaluate([root], names | {"t": number(loop, TIME)})
             total = loop.let("{} + {}" if summand.sign > 0 else "{} - {}", total, value)
-        loop.store(row * SEGMENT_ROW, total)
-    program.source = _source(loop, list(_STRIDES.values()))
+        return total
+
+    totals = []
+    for row, summands in enumerate(outputs):
+        total, pairs = "0.0", list(zip(summands, roots, strict=False))
+        if row in listed:
+            total = loop.load(work := f"at_address(work, {row * SEGMENT_ROW})")
+            loop.store(work, "0.0")
+        total = add(total, [pair for pair in pairs if not pair[0].needless_without])
+        if skipped := [pair for pair in pairs if pair[0].needless_without]:
+            densities = {
+                read(name, summand): None
+                for summand, root in skipped
+                for name in sorted(names_in(root) & meanings.keys())
+                if split_name(meanings[name].name)[1] == summand.needless_without
+            }
+            first, total = total, loop.variable(total)
+            with loop.only_if(" | ".join(f"({each} != 0.0)" for each in densities)):
+                loop.do(f"{total} = {add(first, skipped)}")
+        totals.append(total)
+    after = update(loop, totals, len(species))
+    program.source = function(", ".join([_ARGUMENTS, *_STEPS.values(), "nx"]), loop.lines() + after)
     return program
 
 
@@ -94,24 +120,26 @@ def list_program(tree: Expr, species: Sequence[str]) -> tuple[Program, list[floa
     Its arrays are the entries, the cells at each of the offsets returned, and what is stored.
     """
     lifted, meanings = _lift([tree], species)
-    loop, names = _loop(), {"t": "t"}
+    loop = _loop()
+    names = {"t": number(loop, TIME)}
     living = {name: split_name(node.name) for name, node in meanings.items() if name[0] == "w"}
     offsets = sorted({offset or 0.0 for offset, _ in living.values()})
 
     def entry(reader: str, index: int) -> str:
-        return loop.let("{}[i]", loop.let(f"{reader}(stored[{index}], first)"), per_cell=True)
+        return loop.load(f"{reader}(integers_at(stored, {index})[0], first)")
 
     for name, (offset, bare) in living.items():
-        values = loop.let(f"at_address(species[{species.index(bare)}], 0)")
+        values = loop.let(f"at_address(integers_at(fields, {species.index(bare)})[0], 0)")
         names[name] = loop.let(
             "{}[{}]", values, entry("integers_at", 1 + offsets.index(offset or 0))
         )
     for k in range(len(lifted.fields)):
         names[f"p{k}"] = entry("at_address", 1 + len(offsets) + k)
     (value,), target = loop.evaluate(lifted.roots, names), entry("integers_at", 0)
-    loop.inside.append(f"work[{target}] += {value}")
+    place = f"at_address(work, {target})[0]"
+    loop.do(f"{place} = {place} + {value}")
     stored = [Stored(node, 0, 0) for node in lifted.fields]
-    return Program(lifted.constants, stored, _source(loop, [])), offsets
+    return Program(lifted.constants, stored, function(_ARGUMENTS, loop.lines("in_order"))), offsets
 
 
 def _lift(roots: list[Expr], species: Sequence[str]) -> tuple[Lifted, dict[str, Expr]]:
@@ -140,15 +168,4 @@ def _structure(root: Expr) -> tuple[object, ...]:
 
 
 def _loop() -> Loop:
-    loop = Loop({"^": "power({0}, {1})"})
-    loop.ahead += [
-        "species, stored = integers_at(species_at, 0), integers_at(stored_at, 0)",
-        "constants, work = at_address(constants_at, 0), at_address(work_at, 0)",
-    ]
-    return loop
-
-
-def _source(loop: Loop, strides: list[str]) -> str:
-    names = ["t", "species_at", "stored_at", "constants_at", "work_at", "first", "n", *strides]
-    signature = f"i8(f8{', i8' * (len(names) - 1)})"
-    return HEADER + _IMPORTS + loop.function("kernel", signature, ", ".join(names))
+    return Loop({"^": "power({0}, {1})"})

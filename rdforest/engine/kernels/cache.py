@@ -1,45 +1,17 @@
 """Compiling with numba, and keeping the result on disk."""
 
-import atexit
-import hashlib
-import importlib.util
-import os
-import shutil
-import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+
+from rdforest.engine.jit.folder import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division gives infinity instead of raising, so loops vectorise. NaN and infinity must survive,
 # and sums must keep their order, so of the fast-math flags only these two are on.
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "nsz"}}
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:20]
-
-
-@cache
-def cache_folder() -> Path:
-    """A folder for this version of the kernels: numba misses changes to a function's callees."""
-    root = Path(os.environ.get("RDFOREST_CACHE") or platformdirs.user_cache_dir("rdforest"))
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    folder = root.absolute() / _digest(sources + numba.__version__.encode())
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        folder = Path(tempfile.mkdtemp(prefix="rdforest-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 def _cached(decorator: Any, function: Function) -> Function:
@@ -78,23 +50,3 @@ def summing(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """For helpers in a loop that is to vectorise."""
     return helper(function, forceinline=True)
-
-
-@cache
-def load_generated(source: str) -> ModuleType:
-    """Import generated source from a file named by its hash, which lets numba cache it."""
-    content = source.encode()
-    name = f"rdforest_model_{_digest(content)}"
-    path = cache_folder() / f"{name}.py"
-    if not path.exists() or path.read_bytes() != content:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
-            draft.write(content)
-        # Numba keys its cache on the file's time, and other processes may be writing it too.
-        os.utime(draft.name, (1e9, 1e9))
-        Path(draft.name).replace(path)
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec and spec.loader
-    sys.modules[name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module

@@ -16,11 +16,15 @@ LANES = 32
 # which the end cell loses, and what it gains.
 LOSS, GAIN, END_ROWS = 0, 2, 4
 
-# A stencil is evaluated for a segment of at most this many cells at a time, into rows of `work`.
+# A stencil is evaluated for a segment of at most this many cells at a time. What crosses the
+# boundary there is first added up in rows of `work`.
 SEGMENT = 1024
 SEGMENT_ROW = SEGMENT + 8
-# The entries of a stencil's plan. The first three are addresses. WRAPS says that x is periodic.
-KERNEL, STORED, CONSTANTS, ROWS, COLUMNS, REACH, WRAPS, PLAN_ENTRIES = range(8)
+# A stage is taken on so many segments in a row, whose neighbours are then in the first cache.
+RUN = 2
+# The entries of a stencil's plan. The first three are addresses. WRAPPED is how many cells at each
+# end of a row read the other end, and BY_ROWS says that a kernel must be given one row at a time.
+KERNEL, STORED, CONSTANTS, ROWS, COLUMNS, WRAPPED, BY_ROWS, PLAN_ENTRIES = range(8)
 # A list of boundary faces has the same first three, and the address of each segment's first face.
 STARTS, LIST_ENTRIES = 3, 4
 

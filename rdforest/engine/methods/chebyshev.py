@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdforest.engine.codegen.updates import runge_kutta_stage
 from rdforest.engine.compiled import Stencil, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import step_failure
@@ -93,7 +94,6 @@ class Chebyshev(Method):
 
     def prepare(self, state: State, t: float) -> None:
         compiled = self._compiled(self._limited(state, t))
-        compiled.rates.refresh()
         compiled.transport(state, t)
         self._reaction(state, t)
 
@@ -199,7 +199,8 @@ class Chebyshev(Method):
 
 def _compile(context: Context, limited: tuple[bool, ...]) -> _Compiled:
     operator = context.operator
-    rates = compile_rates(context, [operator.terms_of(*each) for each in enumerate(limited)])
+    terms = [operator.terms_of(*each) for each in enumerate(limited)]
+    rates = compile_rates(context, terms, runge_kutta_stage)
     moving = [each for each in operator.terms(limited) if not is_local(each)]
     wind = [each for each in moving if isinstance(each, Advection) and each.limited]
     return _Compiled(rates, TransportBounds(context, moving), TransportBounds(context, wind))

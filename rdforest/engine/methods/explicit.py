@@ -6,18 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdforest.arrays import Array
+from rdforest.arrays import Array, Integers
+from rdforest.engine.codegen import updates as kernel
 from rdforest.engine.compiled import Stencil
 from rdforest.engine.context import Context
-from rdforest.engine.kernels import runge_kutta as kernel
 from rdforest.engine.kernels.layout import SEGMENT, TINY
 from rdforest.engine.methods.tableaus import Tableau
 from rdforest.engine.state import State
 
-# The segments that one pass works on should fit in so many bytes, a core's share of the cache.
-_CACHE_BYTES = 3_000_000
-# The fields of one species that a stage reads.
-_FIELDS = 6
+# The states that a step uses. Stage j is in _EVEN or _ODD.
+_START, _RESULT, _EVEN, _ODD, _START_RATE, _ERROR, _STATES = range(7)
 # A cell is sparse if it has under this share of its species' largest density.
 _SPARSE_SHARE = 0.01
 OVERALL, GREATEST, SPARSE = range(3)
@@ -35,17 +33,15 @@ class RungeKuttaStep:
     """`error` holds the last step's estimate."""
 
     def __init__(self, context: Context) -> None:
-        self._context, species = context, context.problem.model.species
+        species = context.problem.model.species
         self._limits, self._noise = np.zeros((len(species), kernel.LIMITS)), [0.0] * len(species)
         self._limits[:, kernel.LEAST] = [each.least for each in species]
-        self._fields = np.zeros((_FIELDS, len(species)), dtype=np.int64)
-        own = (kernel.EVEN, kernel.ODD, kernel.START_RATE, kernel.ERROR)
-        self._buffers = {row: context.new_state() for row in own}
-        for row, buffer in self._buffers.items():
-            self._fields[row] = buffer.addresses
-        self.error = self._buffers[kernel.ERROR]
+        self._addresses = np.zeros((_STATES, len(species)), dtype=np.int64)
+        self._buffers = [context.new_state() for _ in range(_EVEN, _STATES)]
+        self._addresses[_EVEN:] = [each.addresses for each in self._buffers]
+        self.error = self._buffers[_ERROR - _EVEN]
         segments = -(-context.problem.grid.size // SEGMENT)
-        self._reports = np.zeros((segments, len(species), kernel.REPORT_COLUMNS))
+        self._reports = np.zeros((segments, len(species), kernel.REPORTS))
 
     def judge_by(self, largest: Array, noise: Array, growth: float) -> None:
         """Give each species' largest density and the error that rounding alone may cause; and the
@@ -57,28 +53,17 @@ class RungeKuttaStep:
     def __call__(
         self, stencil: Stencil, tableau: Tableau, state: State, result: State, t: float, tau: float
     ) -> Estimate:
-        table = _table(tableau).copy()
-        table[:, kernel.TIME] = t + tau * tableau.c
-        table[:, kernel.MU : kernel.GAMMA + 1] *= tau
-        self._fields[kernel.START], self._fields[kernel.RESULT] = state.addresses, result.addresses
-        depth, lag = self._blocking(stencil)
-        passes = -(-len(table) // depth)
-        stencil.refresh()
-        data = (stencil.plan, self._fields, table, stencil.works, self._limits, self._reports)
-        failed = kernel.runge_kutta(
-            self._context.workers, *data, -(-len(table) // passes), lag, phases=2 * passes
-        )
+        table, states = _tables(tableau, self._limits.size)
+        numbers = table.copy()
+        numbers[:, kernel.TIME] = t + tau * tableau.c
+        numbers[:, kernel.MU : kernel.GAMMA + 1] *= tau
+        numbers[-1, kernel.STAGE_NUMBERS :] = self._limits.ravel()
+        self._addresses[_START], self._addresses[_RESULT] = state.addresses, result.addresses
+        stencil(self._addresses[states].reshape(len(table), -1), numbers, self._reports)
         with np.errstate(all="ignore"):
             most, sums = self._reports.max(axis=0).tolist(), self._reports.sum(axis=0).tolist()
-        return Estimate(not failed, np.array(list(map(_errors, most, sums, self._noise))))
-
-    def _blocking(self, stencil: Stencil) -> tuple[int, int]:
-        """How many stages a pass can take, and by how many segments each must lag."""
-        rows, columns = self._context.problem.grid.shape
-        lag = -(-stencil.reach * (columns if rows > 1 else 1) // SEGMENT)
-        cached = _CACHE_BYTES // (8 * SEGMENT * (self._fields.size + stencil.arrays)) - kernel.RUN
-        band = len(self._reports) // self._context.workers
-        return max(1, min(cached, (band - 1) // 2) // lag), lag
+        admissible = not any(each[kernel.FAILED] for each in sums)
+        return Estimate(admissible, np.array(list(map(_errors, most, sums, self._noise))))
 
 
 def _errors(most: list[float], sums: list[float], noise: float) -> tuple[float, float, float]:
@@ -91,16 +76,21 @@ def _errors(most: list[float], sums: list[float], noise: float) -> tuple[float, 
 
 
 @cache
-def _table(tableau: Tableau) -> Array:
-    """As the kernel takes it, for a step of length 1."""
-    table = np.zeros((len(tableau.c), kernel.TABLE_COLUMNS))
-    table[:, : kernel.SUMMED] = np.transpose(
+def _tables(tableau: Tableau, limits: int) -> tuple[Array, Integers]:
+    """For each stage, the kernel's numbers in a step of length 1, and the states for its fields."""
+    table = np.zeros((len(tableau.c), kernel.STAGE_NUMBERS + limits))
+    table[:, : kernel.OPENING] = np.transpose(
         [tableau.c, tableau.nu, tableau.kappa, tableau.mu, tableau.gamma]
     )
+    table[0, kernel.OPENING] = table[-1, kernel.CLOSING] = 1
     summing = len(table) + 2
     for j in np.flatnonzero((tableau.b != 0) | (tableau.e != 0))[::-1]:
         summing = summing if summing - j < 3 else j
-        table[summing, kernel.SUMMED] = 1
+        table[summing, kernel.SUMMING] = 1
         table[summing, kernel.WEIGHTS + summing - j] = tableau.b[j]
         table[summing, kernel.ERROR_WEIGHTS + summing - j] = tableau.e[j]
-    return table
+    stages = [_START, _START, *((_ODD, _EVEN)[j % 2] for j in range(len(table)))]
+    fixed = (_START, _START_RATE, _RESULT, _ERROR)
+    return table, np.array(
+        [(stages[j + 1], stages[j], stages[j + 2], *fixed) for j in range(len(table))]
+    )

@@ -6,12 +6,14 @@ It serves the wind where diffusion is too weak to resolve it, and all transport 
 import math
 from functools import cache, partial
 
+import numpy as np
+
 from rdforest.arrays import Array
+from rdforest.engine.codegen.updates import euler_stage
 from rdforest.engine.compiled import Stencil, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import check_coefficients, check_substeps, transport_failure
 from rdforest.engine.fields import Maxima
-from rdforest.engine.kernels.euler import euler
 from rdforest.engine.methods.splitting.coefficients import AxisCoefficients
 from rdforest.engine.methods.splitting.step import Step
 from rdforest.engine.space.advection import Advection
@@ -101,11 +103,11 @@ class ExplicitTransport:
         self, base: Array, state: State, new: Array, step: Step, keep: float, limited: bool
     ) -> bool:
         """True if the result is admissible."""
-        stencil, fields = self.stencil(limited), (base, state[self._own], new)
-        stencil.refresh()
-        workers, least = self._context.workers, self._species.least
-        data = (stencil.plan, state.addresses, stencil.works, fields)
-        return not euler(workers, *data, step.t, step.tau, keep, least)
+        stencil, own = self.stencil(limited), (base, state[self._own], new)
+        fields = np.array([[*state.addresses, *(each.ctypes.data for each in own)]], dtype=np.int64)
+        failed = np.empty((stencil.segments, 1))
+        stencil(fields, np.array([[step.t, step.tau, keep, self._species.least]]), failed)
+        return not failed.any()
 
     def _failure(self, state: State, t: float, later: float) -> SimulationError:
         for time in (t, later):
@@ -116,5 +118,7 @@ class ExplicitTransport:
 def _stencil(context: Context, own: int, limited: bool) -> Stencil:
     terms = context.operator.terms_of(own, limited)
     if context.problem.model.species[own].carrier:
-        return compile_rates(context, [[each for each in terms if not isinstance(each, Reaction)]])
-    return compile_rates(context, [[t for t in terms if isinstance(t, Advection | Outflow)]])
+        terms = [each for each in terms if not isinstance(each, Reaction)]
+    else:
+        terms = [each for each in terms if isinstance(each, Advection | Outflow)]
+    return compile_rates(context, [terms], euler_stage)

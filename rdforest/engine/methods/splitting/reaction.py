@@ -8,8 +8,8 @@ from rdforest.engine.codegen.reaction import pass_source
 from rdforest.engine.context import Context
 from rdforest.engine.failure import reaction_failure
 from rdforest.engine.inputs import Inputs
+from rdforest.engine.jit.machine import compiled
 from rdforest.engine.kernels import layout
-from rdforest.engine.kernels.cache import load_generated
 from rdforest.engine.kernels.react import react
 from rdforest.engine.state import State, aligned_zeros
 from rdforest.errors import SimulationError
@@ -52,8 +52,7 @@ class Reaction:
         used |= {"correct": bool(self._tolerance), "explicit": explicit, "stiffness": explicit}
 
         def address(name: str) -> int:
-            module = load_generated(pass_source(name, lifted, nonnegative))
-            return int(getattr(module, name).address)
+            return compiled(pass_source(name, lifted, nonnegative))
 
         self._work = aligned_zeros(workers, layout.GROUPS * len(model.species) * layout.ROW)
         self._reports = aligned_zeros(workers, layout.REPORT)
