@@ -58,8 +58,13 @@ def sliding(rates: Sequence[Expr], species: Sequence[str], tolerance: float) -> 
     Elsewhere the rates are as they were.
     """
     start, step = {name: symbol(at_start(name)) for name in (*species, "t")}, symbol(STEP)
-    result = list(rates)
-    for switch in _switches(rates, species)[:_MOST_SWITCHES]:
+    result, switches = list(rates), _switches(rates, species)[:_MOST_SWITCHES]
+    # A density that is itself held at 0 is measured by what its switch could do in the step.
+    sizes = [abs(start[name]) for name in species]
+    for switch in switches:
+        for k, (high, low) in enumerate(zip(*switch.sides(rates), strict=True)):
+            sizes[k] += ZERO if high is low else step * abs(substitute(high - low, start))
+    for switch in switches:
         slopes = [derivative(switch.level, name) for name in species]
         alone = [k for k, slope in enumerate(slopes) if slope is not ZERO]
         if not alone:
@@ -75,20 +80,22 @@ def sliding(rates: Sequence[Expr], species: Sequence[str], tolerance: float) -> 
         }
         # A rate that fades on the way, as in exponential decay, never arrives.
         later = {
-            name: substitute(symbol(name) + step * rate, start)
+            name: maximum(substitute(symbol(name) + step * rate, start), ZERO)
             for name, rate, slope in zip(species, rates, slopes, strict=True)
             if slope is ZERO
         }
-        ends = (start, nearest | later | {"t": start["t"] + step})
-        falls = maximum(*(substitute(above, each) for each in ends))
-        rises = minimum(*(substitute(below, each) for each in ends))
-        aim = substitute(switch.level, start) * (SHORTFALL - 1) / step
+        end, level = nearest | later | {"t": start["t"] + step}, substitute(switch.level, start)
+        # At the start, only the rate on the density's own side counts.
+        falls, rises = substitute(above, end), substitute(below, end)
+        falls = where(level < 0, falls, maximum(falls, substitute(above, start)))
+        rises = where(level > 0, rises, minimum(rises, substitute(below, start)))
+        aim = level * (SHORTFALL - 1) / step
         arrives = (falls < rises) * apply("<=", falls, minimum(aim, ZERO))
         arrives *= apply(">=", rises, maximum(aim, ZERO))
         for side in switch.sides(rates):
             for k in (k for k in range(len(species)) if alone != [k]):
                 change = abs(substitute(side[k], start) - substitute(side[k], nearest))
-                arrives *= apply("<=", change * step, tolerance * abs(start[species[k]]))
+                arrives *= apply("<=", change * step, tolerance * sizes[k])
         share = where(above < below, minimum(maximum((below - aim) / (below - above), ZERO), 1), 0)
         for k, (high, low) in enumerate(zip(*switch.sides(result), strict=True)):
             mixed = low + share * (high - low)

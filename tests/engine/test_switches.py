@@ -28,6 +28,20 @@ def test_what_was_harvested_to_nothing_stays_so(time):
     assert final(rdforest.run(case)) == 0
 
 
+@EVERY_METHOD
+def test_a_harvest_beside_natural_deaths(method):
+    case = one_species(1, {"end": 5}, reaction="-0.3*w - where(w > 0, 0.4, 0)")
+    result = rdforest.run(case, {"scheme.method": method})
+    assert_allclose(result.w, np.maximum(7 / 3 * np.exp(-0.3 * result.time) - 4 / 3, 0), atol=1e-5)
+
+
+def test_a_stock_runs_out_after_another_that_it_feeds():
+    reactions = {"u": "0.4*v - (u > 0)", "v": "0.4*u - 0.2*(v > 0)"}
+    result = rdforest.run(system(reactions, {"u": 0, "v": 1}, {"end": 8}))
+    assert_allclose(result.u, 0, atol=1e-8)
+    assert_allclose(result.v, np.maximum(1 - 0.2 * result.time, 0), atol=1e-8)
+
+
 def test_a_harvest_takes_all_that_comes_until_more_does():
     result = rdforest.run(one_species(0, {"end": 3}, reaction="t - 2*(w > 0)"))
     assert_allclose(result.w, np.maximum(result.time - 2, 0) ** 2 / 2, atol=1e-8)
