@@ -64,9 +64,11 @@ class AdaptiveSteps(Stepper):
         longest = min(self.longest, self._stable_step(state, t, end, np.inf), method.advised_step())
         longest = min(longest, method.watched_step if watched else end - t)
         count = method.steps_per_attempt(self.proposal, longest)
-        remaining = steps_across(end - t, max(min(longest, count * self.proposal), shortest))
+        wanted = min(longest, count * self.proposal)
+        remaining = steps_across(end - t, max(wanted, shortest))
         span = (end - t) / remaining
-        tau, unavoidable = span / count, span <= shortest
+        # Rounding can leave the span of a shortest step just above `shortest`.
+        tau, unavoidable = span / count, min(span, wanted) <= shortest
         self.goal = end if remaining == 1 else t + span
         try:
             errors = method.attempt(state, self._trial, t, self.goal, count)
