@@ -11,6 +11,7 @@ from rdforest.errors import InputError, suggest
 from rdforest.grid.boundary import EDGE, SIDES, Boundary
 from rdforest.grid.grid import Grid
 from rdforest.model.model import Formula, Model, Parameter
+from rdforest.model.tree import postorder
 
 
 def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
@@ -30,15 +31,19 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
     included = _included([*recipe.include, *case.output.include], scope)
     used = scope.variables.union(*(each.variables for each in included.values()))
     text = case.grid.mask if case.grid else None
-    grid = scope.sources.finished(None if text is None else scope.formula(text, "grid.mask"), used)
+    mask = None if text is None else scope.formula(text, "grid.mask")
+    grid = scope.sources.finished(mask, used)
+    decisive = frozenset([*scope.decisive, *(postorder(mask.tree) if mask else ())])
     for name, _ in (each for each in boundaries if each[1] == EDGE and grid.mask is None):
         raise InputError(
             "the grid has no mask", "Give grid.mask, or remove this.", f"boundary.{name}.edge"
         )
-    scheme = build_scheme(case.scheme, schedule, events, automatic(model, grid, boundaries))
+    start = {**scope.forcing.at(schedule.start), "t": schedule.start}
+    choice = automatic(model, grid, boundaries, initial, start)
+    scheme = build_scheme(case.scheme, schedule, events, choice)
     return Problem(
         scope.file, model, grid, initial, boundaries, events, scope.forcing, included,
-        schedule, scheme, case.random.seed, _storage(case.output, grid, included, scope),
+        schedule, scheme, case.random.seed, _storage(case.output, grid, included, scope), decisive,
     )  # fmt: skip
 
 

@@ -24,12 +24,14 @@ from rdforest.model.tree import Expr, postorder
 class Scheme:
     """`reason` says why the `method` is used. The `fallback`, if any, takes over where it fails.
 
-    The other fields are the splitting's.
+    The other fields are the splitting's. `smooth` says that `auto` chose it for a plane on which
+    its extrapolation gains two orders.
     """
 
     method: str
     reason: str
     fallback: str
+    smooth: bool
     sigma: float
     splitting: str
     newton_tolerance: float
@@ -49,7 +51,10 @@ class Storage:
 
 @dataclass(frozen=True)
 class Problem:
-    """All that the engine needs. `initial` lists each species after those that it uses."""
+    """All that the engine needs. `initial` lists each species after those that it uses.
+
+    The values of the `decisive` nodes have shaped the mask, or have had a term left out.
+    """
 
     file: str
     model: Model
@@ -63,6 +68,7 @@ class Problem:
     scheme: Scheme
     seed: int
     storage: Storage
+    decisive: frozenset[Expr]
 
     def boundary(self, species: str, side: str) -> Boundary:
         return self.boundaries.get((species, side), Boundary())

@@ -13,6 +13,7 @@ from rdforest.case.source_tables import RasterTable
 from rdforest.errors import InputError, RdforestError, blame, import_extra
 from rdforest.grid.georeference import georeference, read_crs
 from rdforest.grid.grid import MASK, Axis, Grid
+from rdforest.reading.memory import remembered
 from rdforest.reading.raster import Raster, open_raster
 
 # For x and perhaps y: the start, the end and the number of cells.
@@ -115,11 +116,8 @@ def _like(table: GridTable, path: Path, notes: list[str]) -> Grid:
     require_memory(
         40 * grid.size, f"{grid.size:,} cells", "Use grid.crop or grid.coarsen.", "grid.like"
     )
-    covered = ~np.isnan(
-        on_grid(
-            raster, RasterTable(file=str(path), resampling="nearest", missing=[]), grid, "test"
-        )[0]
-    )
+    cells = RasterTable(file=str(path), resampling="nearest", missing=[])
+    covered = ~np.isnan(remembered("grid", table, lambda: on_grid(raster, cells, grid, "test"))[0])
     if not covered.any():
         raise InputError("has no data there", "Check grid.crop.")
     return (

@@ -3,26 +3,40 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from rdforest.arrays import Array, Value
 from rdforest.case.case import Scheme
 from rdforest.case.schedule import Schedule
 from rdforest.case.schema import SchemeTable
 from rdforest.errors import InputError
 from rdforest.grid.boundary import Boundary
 from rdforest.grid.grid import Grid
+from rdforest.model.derivative import derivative
+from rdforest.model.evaluate import evaluate
 from rdforest.model.events import Event
-from rdforest.model.model import Model
+from rdforest.model.model import Formula, Model
 
 # Newton's tolerance with fixed steps. With adaptive ones it is a share of theirs, down to rounding.
 _NEWTON_FIXED, _NEWTON_SHARE, _NEWTON_LEAST = 1e-9, 100, 1e-14
 _UNSPLIT = "splitting loses accuracy with "
+# Explicit steps are cheapest if the fastest rate of diffusion on the grid, over that of the
+# reactions, lies between these. Beyond them, one of the two is better solved implicitly.
+_BALANCED = (0.5, 20.0)
+# That is judged at about so many cells along each axis.
+_SAMPLES = 64
 
 
 class Choice(NamedTuple):
-    """`needed` says that another method may be unable to go on, and must then give way."""
+    """`needed` says that only the splitting is sure to go on, so any other method may give way.
+
+    `smooth` is as in Scheme.
+    """
 
     method: str
     reason: str
     needed: bool = False
+    smooth: bool = False
 
 
 def asked_method(table: SchemeTable, schedule: Schedule) -> str:
@@ -31,10 +45,13 @@ def asked_method(table: SchemeTable, schedule: Schedule) -> str:
     return "splitting" if "method" not in given and (given or schedule.step) else table.method
 
 
-def automatic(model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Boundary]) -> Choice:
-    """The method for adaptive steps.
+def automatic(
+    model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Boundary],
+    initial: Mapping[str, Formula], start: Mapping[str, Value],
+) -> Choice:  # fmt: skip
+    """The method for adaptive steps. `start` has the time and the forcing at the start.
 
-    It rests on the form of the equations alone, so a later end or other records cannot change it.
+    It rests on the equations and the initial state alone, so a later end cannot change it.
     """
     moving = [each for each in model.species if each.mobile and grid.axes]
     moving = [each for each in moving if each.diffuses or each.velocity]
@@ -42,8 +59,6 @@ def automatic(model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Bou
         return Choice(
             "splitting", "nothing moves, so each cell can take its own steps", model.jumps
         )
-    if model.jumps:
-        return Choice("splitting", "a reaction jumps, so cells need their own steps", needed=True)
     read = set().union(*(each.reads for each in moving))
     read_by_reactions = set().union(*(each.reaction.variables for each in model.species))
     causes = {
@@ -53,10 +68,43 @@ def automatic(model: Model, grid: Grid, boundaries: Mapping[tuple[str, str], Bou
         "a carrier": any(each.carrier for each in moving),
         "wind or attraction": any(each.velocity for each in moving),
         "a diffusivity that depends on densities": not read.isdisjoint(model.names),
+        "a jump or a corner in a reaction": model.rough and len(grid.axes) > 1,
     }
     for cause in (cause for cause, holds in causes.items() if holds):
-        return Choice("chebyshev", _UNSPLIT + cause)
-    return Choice("splitting", "the habitat is uniform and closed")
+        return Choice("chebyshev", _UNSPLIT + cause, needed=model.jumps)
+    if model.jumps:
+        return Choice("splitting", "a reaction jumps, so cells need their own steps", needed=True)
+    diffusing, reacting = _fastest_rates(model, grid, initial, start)
+    if _BALANCED[0] * reacting < diffusing < _BALANCED[1] * reacting:
+        return Choice("chebyshev", "on so coarse a grid, explicit steps are cheaper")
+    return Choice("splitting", "the habitat is uniform and closed", smooth=len(grid.axes) > 1)
+
+
+def _fastest_rates(
+    model: Model, grid: Grid, initial: Mapping[str, Formula], start: Mapping[str, Value]
+) -> tuple[float, float]:
+    """At the start, in a uniform habitat: the greatest Σ 4D/Δ², and the greatest |∂fᵢ/∂wᵢ|."""
+    values = dict(start)
+    for axis in grid.axes:
+        cells = np.arange(0, axis.cells, -(-axis.cells // _SAMPLES))
+        values[axis.name] = axis.along(axis.start + (cells + 0.5) * axis.spacing)
+    sample = tuple(slice(None, None, -(-cells // _SAMPLES)) for cells in grid.shape)
+    values |= {name: layer[sample] for name, layer in grid.layers.items()}
+    for name, formula in initial.items():
+        values[name] = evaluate(formula.tree, values, _mean_draw)
+    diffusing = [
+        sum(
+            4 * float(evaluate(each.tree, values)) / axis.spacing**2
+            for axis, each in zip(grid.axes, species.diffusivity, strict=False)
+        )
+        for species in model.species
+    ]
+    slopes = (evaluate(derivative(each.reaction.tree, each.name), values) for each in model.species)
+    return max(diffusing), max(np.abs(each[np.isfinite(each)]).max(initial=0) for each in slopes)
+
+
+def _mean_draw(kind: str, a: Value, b: Value) -> Array:
+    return np.asarray((a + b) / 2 if kind == "uniform" else a)
 
 
 def build_scheme(
@@ -76,8 +124,12 @@ def build_scheme(
     newton = _NEWTON_FIXED
     if schedule.tolerance:
         newton = max(schedule.tolerance / _NEWTON_SHARE, _NEWTON_LEAST)
+    method, reason, fallback = _method(table, schedule, choice)
     return Scheme(
-        *_method(table, schedule, choice),
+        method,
+        reason,
+        fallback,
+        choice.smooth and reason == choice.reason,
         table.sigma,
         table.splitting,
         table.newton_tolerance or newton,
@@ -96,7 +148,7 @@ def _method(table: SchemeTable, schedule: Schedule, choice: Choice) -> tuple[str
         remedy = 'Remove it, or use method = "splitting".'
         raise InputError(f'is a setting of the splitting, not of "{asked}"', remedy, settings[0])
     if table.method != "auto":
-        return asked, "the case asks for it", choice.method * choice.needed
+        return asked, "the case asks for it", "splitting" * choice.needed
     if settings := ["time.step"] * bool(schedule.step) + settings:
         return "splitting", f"the case sets {settings[0]}", ""
     return choice.method, choice.reason, "splitting"

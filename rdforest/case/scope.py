@@ -23,11 +23,15 @@ MAX_PARAMETERS = 1000
 
 
 class Scope:
-    """Knows the species, coordinates and parameters, and which of them have been used."""
+    """Knows the species, coordinates and parameters, and which of them have been used.
+
+    `decisive` is as in Problem.
+    """
 
     def __init__(self, recipe: Recipe, sources: Sources, seed: int, file: str) -> None:
         self.sources, schedule, axes = sources, sources.schedule, sources.grid.names
         self.variables: set[str] = set()
+        self.decisive: set[Expr] = set()
         self.files, self.file = recipe.files, file
         self.coordinates = [*axes, "t"]
         self.species = list(recipe.parts.equations)
@@ -76,6 +80,12 @@ class Scope:
             tree = self.forcing.extract(substitute(tree, self._expanded))
         shown = "the file" if is_source(text) else str(text)
         return Formula(shown, tree, key, self.file_of(key))
+
+    def vanish(self, *formulas: Formula) -> bool:
+        """Whether they are all 0, so that their term can be left out."""
+        if zero := all(each.is_zero for each in formulas):
+            self.decisive.update(postorder(*(each.tree for each in formulas)))
+        return zero
 
     def check_species(self, name: str, key: str) -> None:
         if name not in self.species:

@@ -22,6 +22,7 @@ from rdforest.model.evaluate import evaluate
 from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula
 from rdforest.model.tree import Expr, symbol
+from rdforest.reading.memory import remembered
 from rdforest.reading.raster import open_raster
 
 
@@ -63,7 +64,9 @@ class Sources:
         raster = open_raster(path, table.band, table.variable, table.time)
         use: Use = "parameter" if key.startswith(("parameters.", "definitions.")) else "quantity"
         use = "test" if region or key == "grid.mask" else use
-        values, method = on_grid(raster, table, self.grid, use)
+        values, method = remembered(
+            key, (table, self.grid), lambda: on_grid(raster, table, self.grid, use)
+        )
         if np.isnan(values).all():
             remedy = "Check that it covers the same place, and has the right coordinate system."
             raise InputError("has no data on the grid", remedy)

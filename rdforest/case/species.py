@@ -25,13 +25,13 @@ def build_species(name: str, table: EquationTable, axes: int, scope: Scope) -> S
     if table.attraction:
         strength = scope.formula(table.attraction.strength, f"{key}.attraction.strength")
         goal = scope.formula(table.attraction.to, f"{key}.attraction.to")
-        attraction = () if strength.is_zero else (strength, goal)
+        attraction = () if scope.vanish(strength) else (strength, goal)
     carrier = None if table.carrier is None else scope.formula(table.carrier, f"{key}.carrier")
     return Species(
         name,
         reaction,
         _per_axis(diffusivity, axes, f"{key}.diffusivity", scope),
-        velocity if attraction or not all(each.is_zero for each in velocity) else (),
+        velocity if attraction or not scope.vanish(*velocity) else (),
         attraction,
         None if carrier and carrier.tree.name == name else carrier,
         *labels,

@@ -1,6 +1,6 @@
 """The operator's trees as compiled kernels: rates, values at faces, and greatest values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -47,6 +47,15 @@ class BoundarySummand(NamedTuple):
     offset: int
 
 
+class Sweep(NamedTuple):
+    """Fill the `fields` and `numbers` of each stage, `run`, and read each segment's `reports`."""
+
+    fields: Integers
+    numbers: Array
+    reports: Array
+    run: Callable[[], None]
+
+
 class Stencil:
     """Sums of trees in every cell, and an update of codegen/updates.py that takes them."""
 
@@ -56,7 +65,7 @@ class Stencil:
     ) -> None:  # fmt: skip
         from rdforest.engine.kernels.sweep import sweep
 
-        self._context, self._sweep, grid = context, sweep, context.problem.grid
+        self._context, self._driver, grid = context, sweep, context.problem.grid
         self._inputs, self._alive = Inputs(context), list[np.ndarray]()
         listed = {each.output for each in on_boundary}
         program = grid_program(outputs, context.mesh.species, update, listed)
@@ -67,30 +76,38 @@ class Stencil:
         for array, each in stored:
             self._inputs.keep(each.tree, array, partial(on_grid, context, each))
         head = self._head(program, [array for array, _ in stored])
-        (rows, columns), self.segments = grid.shape, -(-grid.size // SEGMENT)
+        (rows, columns), self._segments = grid.shape, -(-grid.size // SEGMENT)
         wrapped = program.reach * any(axis.periodic for axis in grid.axes[:1])
         head += [rows, columns, wrapped, bool(wrapped) or update is face_values]
         lists = [entry for each in on_boundary for entry in self._list(*each)]
         self._plan = np.array(head + lists, dtype=np.int64)
-        self._works = _rows(self._keep(aligned_zeros(context.workers, len(outputs) * SEGMENT_ROW)))
+        self._works = aligned_zeros(context.workers, len(outputs) * SEGMENT_ROW)
         self._lag = -(-program.reach * (columns if rows > 1 else 1) // SEGMENT)
         self._arrays = len(stored)
         self._inputs.refresh()
 
-    def __call__(self, fields: Integers, numbers: Array, reports: Array) -> None:
-        """Run it for each row of the fields and numbers, on as many segments as have a report."""
-        self._inputs.refresh()
-        reports.fill(0.0)
-        stages, workers = len(numbers), min(self._context.workers, len(reports))
-        cached = _CACHE_BYTES // (8 * SEGMENT * (fields.shape[1] + self._arrays)) - RUN
-        deepest = max(1, min(cached, (len(reports) // workers - 1) // 2) // self._lag)
+    def sweep(
+        self, *, stages: int, fields: int, numbers: int, reports: int, segments: int | None = None
+    ) -> Sweep:
+        """With rows of those lengths; over the whole grid, or over its first `segments`."""
+        segments = segments or self._segments
+        workers = min(self._context.workers, segments)
+        cached = _CACHE_BYTES // (8 * SEGMENT * (fields + self._arrays)) - RUN
+        deepest = max(1, min(cached, (segments // workers - 1) // 2) // self._lag)
         passes = -(-stages // deepest)
-        depth, arrays = (
-            -(-stages // passes),
-            (_rows(fields), _rows(numbers), self._works, _rows(reports)),
+        depth, found = -(-stages // passes), np.zeros((segments, reports))
+        given = np.zeros((stages, fields), dtype=np.int64), np.zeros((stages, numbers))
+        rows = tuple(
+            (self._address(each), each.strides[0]) for each in (*given, self._works, found)
         )
-        sizes = (stages, len(reports), depth, self._lag)
-        self._sweep(workers, self._plan, arrays, *sizes, phases=passes * min(depth, 2))
+        arguments = (workers, self._plan, rows, stages, segments, depth, self._lag)
+
+        def run() -> None:
+            self._inputs.refresh()
+            found.fill(0.0)
+            self._driver(*arguments, phases=passes * min(depth, 2))
+
+        return Sweep(*given, found, run)
 
     def _list(self, output: int, faces: Places, tree: Expr, offset: int) -> list[int]:
         size, cells = self._context.problem.grid.size, faces.cells(offset)
@@ -115,16 +132,9 @@ class Stencil:
         constants = self._inputs.constants(program.constants)
         return [compiled(program.source), self._address(addresses), self._address(constants)]
 
-    def _keep(self, array: np.ndarray) -> np.ndarray:
-        self._alive.append(array)
-        return array
-
     def _address(self, array: np.ndarray) -> int:
-        return int(self._keep(array).ctypes.data)
-
-
-def _rows(array: np.ndarray) -> tuple[int, int]:
-    return array.ctypes.data, array.strides[0]
+        self._alive.append(array)
+        return int(array.ctypes.data)
 
 
 def compile_rates(context: Context, outputs: Sequence[Sequence[Term]], update: Update) -> Stencil:
@@ -132,7 +142,7 @@ def compile_rates(context: Context, outputs: Sequence[Sequence[Term]], update: U
     sums: list[list[Summand]] = [[] for _ in outputs]
     on_boundary = []
     for output, terms in enumerate(outputs):
-        for own, flow in [(term.species.name, each) for term in terms for each in term.acting]:
+        for flow in (flow for term in terms for flow in term.acting):
             tree, places = _extended(context, flow), flow.places
             if isinstance(places, BoundaryFaces):
                 on_boundary += [
@@ -141,22 +151,41 @@ def compile_rates(context: Context, outputs: Sequence[Sequence[Term]], update: U
                     if len(places.cells(0))
                 ]
             else:
-                idle = own if isinstance(places, InnerFaces) and _worth_skipping(tree, own) else ""
-                tree = gated(places, tree)
-                sums[output] += [Summand(tree, places.axis, *each, idle) for each in flow.signs]
+                summand = summand_of(places, tree)
+                sums[output] += [summand._replace(centre=k, sign=sign) for k, sign in flow.signs]
     return Stencil(context, sums, update, on_boundary)
+
+
+def summand_of(places: Places, tree: Expr) -> Summand:
+    """The tree at the places, and 0 elsewhere."""
+    species = places.mesh.species if isinstance(places, InnerFaces) else []
+    idle = next((name for name in species if _worth_skipping(tree, name)), "")
+    return Summand(gated(places, tree), places.axis, needless_without=idle)
 
 
 def _worth_skipping(tree: Expr, species: str) -> bool:
     """Whether a flow is costly, and its form shows that it is 0 without the species."""
     names, zero = living_names([species], tree), {ZERO}
     for node in postorder(tree):
-        vanish = [arg in zero for arg in node.args]
-        needed = {"*": any(vanish), "/": vanish[:1] == [True], "where": all(vanish[1:])}
-        keeps_zero = node.op in ("+", "-", "negate", "abs", "min", "max") or node.value > 0
-        if node.name in names or needed.get(node.op, bool(vanish) and keeps_zero and all(vanish)):
+        if node.name in names or _vanishes(node, [arg in zero for arg in node.args]):
             zero.add(node)
     return tree in zero and len(depending_on(names, tree)) > _COSTLY
+
+
+def _vanishes(node: Expr, zero: list[bool]) -> bool:
+    """Given which of its arguments do."""
+    match node.op:
+        case "*":
+            return any(zero)
+        case "+" | "-" | "negate" | "abs" | "min" | "max":
+            return all(zero)
+        case "/" | "whole_power":
+            return zero[0] and node.value >= 0
+        case "where":
+            return zero[2] and (zero[0] or zero[1])
+        case "^" | "<" if zero[0] and not names_in(node.args[1]):
+            return bool(evaluate(node.args[1], {}) > 0) == (node.op == "^")
+    return False
 
 
 def gated(places: Places, tree: Expr) -> Expr:

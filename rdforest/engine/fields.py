@@ -1,13 +1,14 @@
 """Values of the operator's trees at cells or faces, computed only as often as they can change."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.engine.codegen.stencil import Stored, Summand
+from rdforest.engine.codegen.stencil import Stored
 from rdforest.engine.codegen.updates import face_values, maxima
-from rdforest.engine.compiled import Stencil, gated, living_names, on_grid
+from rdforest.engine.compiled import Stencil, Sweep, gated, living_names, on_grid, summand_of
 from rdforest.engine.context import Context
 from rdforest.engine.space.mesh import BoundaryFaces, Evaluator, Places, split_name
 from rdforest.engine.state import State, aligned_zeros
@@ -42,10 +43,12 @@ class Maxima:
             if isinstance(places, BoundaryFaces)
         }
         if self._compiled:
-            sums = [[Summand(gated(*trees[k]), trees[k][0].axis)] for k in self._compiled]
-            self._stencil = Stencil(context, sums, self._update)
-            self._reports = np.zeros((self._stencil.segments, len(sums)))
-        self._fields, self._time = np.zeros((1, len(species) + 2), dtype=np.int64), np.zeros((1, 1))
+            sums = [[summand_of(*trees[k])] for k in self._compiled]
+            sweep = partial(Stencil(context, sums, self._update).sweep, stages=1, numbers=1)
+            self._whole, self._sample = (
+                sweep(fields=len(species) + 2, reports=len(sums), segments=each)
+                for each in (None, 1)
+            )
         self._greatest, self._stamp = np.zeros(len(trees)), (-1, 0.0)
         self._known = False
 
@@ -63,25 +66,23 @@ class Maxima:
                 values = evaluate(self._context.values(t, state))
                 self._greatest[index] = np.abs(values).max(initial=0)
             if self._compiled:
-                self._greatest[self._compiled] = self._run(state, t, self._reports)
+                self._greatest[self._compiled] = self._run(self._whole, state, t)
             self._stamp, self._known = stamp, True
         return self._greatest
 
     def any(self, state: State, t: float) -> bool:
         """Whether any tree is not 0 somewhere. One segment often tells, and costs far less."""
-        sampled = self._compiled and self.living and len(self._reports) > 1
-        return bool(
-            (sampled and self._run(state, t, self._reports[:1]).any()) or self(state, t).any()
-        )
+        sampled = self._compiled and self.living and len(self._whole.reports) > 1
+        return bool((sampled and self._run(self._sample, state, t).any()) or self(state, t).any())
 
     def _steady(self, places: Places, tree: Expr) -> Array:
         stored = Stored(tree, places.axis, 0)
         return on_grid(self._context, stored, gated(places, tree), self._context.values(0.0))
 
-    def _run(self, state: State, t: float, reports: Array) -> Array:
-        self._fields[0, : len(state)], self._time[0] = state.addresses, t
-        self._stencil(self._fields, self._time, reports)
-        return np.asarray(reports.max(axis=0))
+    def _run(self, sweep: Sweep, state: State, t: float) -> Array:
+        sweep.fields[0, : len(state)], sweep.numbers[0, 0] = state.addresses, t
+        sweep.run()
+        return np.asarray(sweep.reports.max(axis=0))
 
 
 class FaceField(Maxima):
@@ -98,7 +99,7 @@ class FaceField(Maxima):
         self._axis = grid.axes[across]
         self.values = aligned_zeros(grid.shape[0] + across, grid.shape[1] + 1 - across)
         self._after = self.values[across:, 1 - across :]
-        self._fields[0, -2:] = self._after.ctypes.data, 1 - across
+        self._out = self._after.ctypes.data, 1 - across
 
     @property
     def largest(self) -> float:
@@ -109,8 +110,9 @@ class FaceField(Maxima):
         self._wrap()
         return self.values
 
-    def _run(self, state: State, t: float, reports: Array) -> Array:
-        greatest = super()._run(state, t, reports)
+    def _run(self, sweep: Sweep, state: State, t: float) -> Array:
+        sweep.fields[0, -2:] = self._out
+        greatest = super()._run(sweep, state, t)
         self._wrap()
         return greatest
 

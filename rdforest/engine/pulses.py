@@ -50,6 +50,10 @@ def pulse_stops(problem: Problem, times: Array, warnings: dict[str, str]) -> Arr
     return np.unique(np.concatenate(found))
 
 
+def searched_trees(problem: Problem) -> list[Expr]:
+    return _timed_parts(problem.rate_trees(), problem.model.names)
+
+
 def _drivers(problem: Problem) -> Iterator[tuple[Expr, Mapping[str, Value]]]:
     """Each tree to search, with the places where it is taken."""
     grid, names = problem.grid, problem.model.names

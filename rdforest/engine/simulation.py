@@ -15,10 +15,10 @@ from rdforest.engine.events import Events
 from rdforest.engine.location import EventLocator
 from rdforest.engine.methods.method import Method
 from rdforest.engine.stepping import EvenSteps, Stepper
-from rdforest.engine.stops import stops
+from rdforest.engine.stops import Stops
 from rdforest.engine.threads import count_workers
+from rdforest.engine.toolchain import require_working_compiler
 from rdforest.errors import blame
-from rdforest.model.tree import names_in
 
 # A dip below zero is worth a warning from this share of the species' largest value.
 _NOTABLE_DIP = 1e-3
@@ -27,38 +27,58 @@ _TESTS_SO_FAR = 200
 
 
 class Simulation:
-    """Making one compiles what the problem needs. `records` then runs it, once.
+    """Making one compiles what the problem needs. `records` then runs it, once for each start.
 
     `method` is the name of the one in use, and `reason` says why it is.
     """
 
     def __init__(self, problem: Problem, threads: int | None = None) -> None:
-        self._problem, names = problem, problem.model.names
+        require_working_compiler()
+        self._problem = problem
         # An ODE takes many substeps in one call, so fewer cells are worth a thread.
         self.workers = count_workers(threads, problem.grid.size * (1 if problem.grid.axes else 16))
         self._context = Context(problem, self.workers)
-        self._state, initial = self._context.new_state(), problem.initial_values()
-        habitat = True if problem.grid.mask is None else problem.grid.mask
-        for index, name in enumerate(names):
-            np.copyto(self._state[index], initial.pop(name), where=habitat)
-        self.t, self._resumed, self.warnings = problem.schedule.start, False, self._context.warnings
+        self._state, self.warnings = self._context.new_state(), self._context.warnings
+        self._set_initial_state()
         self.method, self.reason = problem.scheme.method, problem.scheme.reason
-        # When the scheme's fallback took over, if it has.
-        self._fell_back = math.inf
         with blame(file=problem.file):
             self.stepper = self._stepper()
-        smooth = self.stepper.method.needs_smooth_forcing and problem.schedule.tolerance
-        self._corners = problem.forcing.corners(*problem.rate_trees()).tolist() if smooth else []
-        self._pulses: list[float] = []
-        if problem.schedule.tolerance and "t" in names_in(*problem.rate_trees()):
-            from rdforest.engine.pulses import pulse_stops
+        self._first = self.stepper.checkpoint() | self.stepper.method.checkpoint()
+        self._stops = Stops(problem, corners=self.stepper.method.needs_smooth_forcing)
+        self._start()
 
-            times = np.union1d(problem.schedule.times, problem.forcing.jumps())
-            self._pulses = pulse_stops(problem, times, self.warnings).tolist()
+    def restart(self) -> None:
+        """Go back to the start, as if newly made. The forcing's constants may have changed."""
+        scheme = self._problem.scheme
+        self._context.enter(self._problem.schedule.start)
+        self.warnings.clear()
+        self._set_initial_state()
+        if self.method != scheme.method:
+            self.method, self.reason = scheme.method, scheme.reason
+            self.stepper = self._stepper()
+        self.stepper.restore(self._first)
+        self.stepper.method.restore(self._first)
+        self.stepper.method.objection = ""
+        self._start()
+
+    def _set_initial_state(self) -> None:
+        problem, initial = self._problem, self._problem.initial_values()
+        habitat = True if problem.grid.mask is None else problem.grid.mask
+        for index, name in enumerate(problem.model.names):
+            self._state[index][...] = 0.0
+            np.copyto(self._state[index], initial.pop(name), where=habitat)
+        self.t, self._resumed = problem.schedule.start, False
+
+    def _start(self) -> None:
+        self._stops.find()
+        self.warnings |= self._stops.warnings
+        # When the scheme's fallback took over, if it has.
+        self._fell_back = math.inf
         self.events, self._locator = Events(self._context), None
         if self.events.watched:
             self._locator = EventLocator(self.events, self._context.new_state())
-        self._may_dip = [i for i, each in enumerate(problem.model.species) if each.if_negative]
+        species = self._problem.model.species
+        self._may_dip = [i for i, each in enumerate(species) if each.if_negative]
 
     @property
     def retries(self) -> dict[str, int]:
@@ -92,7 +112,7 @@ class Simulation:
         """
         state, events = self._state, self.events
         with blame(file=self._problem.file):
-            for stop in stops(self._problem, self._corners, self._pulses):
+            for stop in self._stops:
                 if self._resumed and (events.stop or stop.t <= self.t):
                     self._context.enter(min(stop.after, self.t) if events.stop else stop.after)
                     continue

@@ -1,7 +1,9 @@
 """Bounds on the spectrum of the operator's Jacobian, by compiled code."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from operator import add, mul, neg, sub, truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,15 @@ from rdforest.engine.fields import Maxima
 from rdforest.engine.space.mesh import Cells, Places
 from rdforest.engine.space.term import Term, finite
 from rdforest.engine.state import State
-from rdforest.model.tree import ZERO, Expr, apply, maximum, postorder, substitute, symbol
+from rdforest.model.tree import ZERO, Expr, apply, maximum, postorder, symbol
+
+_ARITHMETIC: dict[str, Callable[..., Expr]] = {
+    "+": add,
+    "-": sub,
+    "*": mul,
+    "/": truediv,
+    "negate": neg,
+}
 
 
 class TransportBounds:
@@ -75,8 +85,8 @@ class ReactionBounds:
         for term in terms:
             for flow in term.acting:
                 for j, _, slope in flow.slopes(flow.tree):
-                    rare = {mesh.at(symbol(mesh.species[k]), 0).name: ZERO for k in (term.own, j)}
-                    pair = [finite(slope), finite(substitute(slope, rare))]
+                    rare = {mesh.at(symbol(mesh.species[k]), 0).name for k in (term.own, j)}
+                    pair = [finite(slope), finite(_without(slope, rare))]
                     if j == term.own:
                         pair = [maximum(-pair[0], ZERO), maximum(pair[1], ZERO)]
                     trees += pair
@@ -89,6 +99,19 @@ class ReactionBounds:
         for slot, value in zip(self._slots, found[2 * self._count :].tolist(), strict=True):
             bounds[slot] += value
         return Sizes(bounds[0], bounds[1], *found[: 2 * self._count].reshape(2, -1))
+
+
+def _without(root: Expr, names: set[str]) -> Expr:
+    """The tree with those names at 0, less the terms that then vanish."""
+    new: dict[Expr, Expr] = {}
+    for node in postorder(root):
+        args = tuple(new[arg] for arg in node.args)
+        if node.op in _ARITHMETIC and ZERO in args:
+            new[node] = _ARITHMETIC[node.op](*args)
+        else:
+            same = args == node.args
+            new[node] = ZERO if node.name in names else node if same else replace(node, args=args)
+    return new[root]
 
 
 def _without_cancelling(root: Expr) -> Expr:

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from heapq import merge
 
+import numpy as np
+
 from rdforest.case.case import Problem
 from rdforest.model.events import Event
+from rdforest.model.tree import names_in
 
 _RECORD, _EVENT, _JUMP, _CORNER, _PULSE = range(5)
 # Times that are closer than this, for their size, differ only by rounding.
@@ -23,9 +26,39 @@ class Stop:
     events: list[Event] = field(default_factory=list)
 
 
-def stops(
-    problem: Problem, corners: Iterable[float], pulses: Iterable[float] = ()
-) -> Iterator[Stop]:
+class Stops:
+    """`find` searches for corners and pulses again only if a value that they read has changed."""
+
+    def __init__(self, problem: Problem, corners: bool) -> None:
+        self._problem, adaptive, trees = problem, problem.schedule.tolerance, problem.rate_trees()
+        self._turning = problem.forcing.turning(*trees) if corners and adaptive else []
+        self._pulsed = bool(adaptive) and "t" in names_in(*trees)
+        self._read = names_in(*self._turning)
+        if self._pulsed:
+            from rdforest.engine.pulses import searched_trees
+
+            self._read |= names_in(*searched_trees(problem))
+        self._found_for: dict[str, float] | None = None
+        self._pulses: list[float] = []
+        self.warnings: dict[str, str] = {}
+
+    def find(self) -> None:
+        problem, forcing = self._problem, self._problem.forcing
+        held = {k: v for k, v in forcing.at(problem.schedule.start).items() if k in self._read}
+        if held != self._found_for:
+            self._corners, self.warnings = forcing.corners(*self._turning).tolist(), {}
+            if self._pulsed:
+                from rdforest.engine.pulses import pulse_stops
+
+                times = np.union1d(problem.schedule.times, forcing.jumps())
+                self._pulses = pulse_stops(problem, times, self.warnings).tolist()
+            self._found_for = held
+
+    def __iter__(self) -> Iterator[Stop]:
+        return _merged(self._problem, self._corners, self._pulses)
+
+
+def _merged(problem: Problem, corners: Iterable[float], pulses: Iterable[float]) -> Iterator[Stop]:
     """Times that differ only by rounding make one stop, at the record's time if there is one."""
     timed = sorted(
         (t, _EVENT, index) for index, event in enumerate(problem.events) for t in event.times

@@ -78,12 +78,12 @@ class Grid:
     def names(self) -> list[str]:
         return [axis.name for axis in self.axes]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         cells = [*([axis.cells for axis in self.axes] or [self.members]), 1]
         return cells[1], cells[0]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return prod(self.shape)
 

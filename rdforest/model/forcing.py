@@ -5,7 +5,7 @@ known times. The engine stops at those times, so no step straddles a jump. The s
 "@", which no name of the user's can.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import copy
 from typing import NamedTuple
@@ -53,7 +53,7 @@ class Forcing:
 
     def until(self, end: float) -> "Forcing":
         shorter = copy(self)
-        shorter._end = end
+        shorter._end, shorter._steps = end, self._steps.copy()
         return shorter
 
     def history(self, until: float) -> Array:
@@ -66,6 +66,14 @@ class Forcing:
         name = f"@{len(self._steps)}"
         self._steps[name] = Steps(times, values)
         return symbol(name)
+
+    def constant(self) -> Expr:
+        """One that never jumps, and that `hold` gives its value."""
+        return self.steps(np.array([self._start]), np.array([np.nan]))
+
+    def hold(self, constants: Mapping[str, float]) -> None:
+        for name, value in constants.items():
+            self._steps[name].values[0] = value
 
     def ramps(self, times: Array, values: Array) -> Expr:
         """Straight lines between the points, and level before the first and after the last."""
@@ -101,14 +109,18 @@ class Forcing:
                 new[node] = self._switch(apply(node.op, *args))
         return rewrite([root], new)[0]
 
+    def turning(self, *roots: Expr) -> list[Expr]:
+        """Each `min` or `max` of time alone."""
+        extremes = (node for node in postorder(*roots) if node.op in ("min", "max"))
+        return [node for node in extremes if names_in(node) - self._steps.keys() == {"t"}]
+
     def corners(self, *roots: Expr) -> Array:
-        """The times within the run at which a `min` or `max` of time alone changes its branch."""
+        """The times within the run at which one of those changes its branch."""
         found: list[Array] = [np.empty(0)]
-        for node in postorder(*roots):
-            if node.op in ("min", "max") and names_in(node) - self._steps.keys() == {"t"}:
-                # One that turns too often is left to the control of the error.
-                with suppress(InputError):
-                    found.append(self._piecewise(apply("<", *node.args)).times[1:])
+        for node in self.turning(*roots):
+            # One that turns too often is left to the control of the error.
+            with suppress(InputError):
+                found.append(self._piecewise(apply("<", *node.args)).times[1:])
         times = np.unique(np.concatenate(found))
         return times[times < self._end]
 

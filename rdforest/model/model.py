@@ -7,8 +7,10 @@ from functools import cached_property
 
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
-from rdforest.model.operations import STEPWISE
+from rdforest.model.operations import CORNERED, STEPWISE
 from rdforest.model.tree import Expr, depending_on, names_in, symbol
+
+_JUMPING = {*STEPWISE, "%"}
 
 
 @dataclass(frozen=True)
@@ -104,8 +106,21 @@ class Model:
     @cached_property
     def jumps(self) -> bool:
         """Whether a reaction jumps with the densities, or at times that differ between places."""
-        changing = depending_on([*self.names, "t"], *(each.reaction.tree for each in self.species))
-        return any(node.op in {*STEPWISE, "%"} for node in changing)
+        return self._reacts_through(_JUMPING, [*self.names, "t"])
+
+    @cached_property
+    def switches(self) -> bool:
+        """Whether a reaction jumps with the densities."""
+        return self._reacts_through(_JUMPING, self.names)
+
+    @cached_property
+    def rough(self) -> bool:
+        """Whether a reaction has a jump or a corner, in the densities or in time."""
+        return self._reacts_through({*_JUMPING, *CORNERED}, [*self.names, "t"])
+
+    def _reacts_through(self, operations: set[str], names: list[str]) -> bool:
+        changing = depending_on(names, *(each.reaction.tree for each in self.species))
+        return any(node.op in operations for node in changing)
 
     @property
     def names(self) -> list[str]:

@@ -89,6 +89,8 @@ OPERATIONS = OPERATORS | FUNCTIONS
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # These are constant between jumps.
 STEPWISE = {*COMPARISONS, "floor", "ceil", "sign"}
+# These have a corner.
+CORNERED = {"min", "max", "abs"}
 # These have no value for some arguments, or no derivative where they do have one, as √w at 0.
 SINGULAR = {"^", "sqrt", "log", "ln", "log2", "log10", "asin", "acos", "hypot", "atan2"}
 # Draws of two arguments each, named after the methods of numpy's Generator. Initial values only.

@@ -3,7 +3,7 @@
 import datetime as dt
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from rdforest.arrays import Array
 from rdforest.errors import InputError, import_extra, suggest
 from rdforest.reading.copies import located
 from rdforest.reading.dates import moment
+from rdforest.reading.memory import remembered
 from rdforest.reading.numbers import tidy
 from rdforest.reading.text import decode, read_bytes
 
@@ -43,7 +44,17 @@ def open_raster(
     any_map: bool = False,
 ) -> Raster:
     """With `any_map`, the first will do where the file has several."""
-    path, band = located(path), 1 if any_map else band
+    layer = (located(path), 1 if any_map else band, variable, time, any_map)
+    raster = remembered(layer, (), lambda: _opened(*layer))
+    return replace(
+        raster,
+        read=lambda *window: remembered((layer, "read"), window, lambda: raster.read(*window)),
+    )
+
+
+def _opened(
+    path: Path, band: int | None, variable: str | None, time: float | dt.date | None, any_map: bool
+) -> Raster:
     kind = kind_of(path, "Check the path, which starts from the case file's folder.")
     if kind == "netCDF":
         return _netcdf(path, band, variable, time, any_map)

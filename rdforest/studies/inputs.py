@@ -42,7 +42,8 @@ def as_names(names: str | Sequence[str]) -> list[str]:
 
 
 def short_name(key: str) -> str:
-    return ".".join(key_path(key.strip())).removeprefix("parameters.")
+    table, *rest = path = key_path(key.strip())
+    return rest[0] if table == "parameters" and len(rest) == 1 else ".".join(path)
 
 
 def parse_varied(text: str) -> Varied:

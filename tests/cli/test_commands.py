@@ -69,7 +69,7 @@ def test_list_and_check():
         outcome = command("check", case["name"])
         assert (outcome.exit_code, outcome.stderr) == (0, "")
     assert "natural+food-competition" in command("list", "forest-pest").stdout
-    assert json.loads(command("check", "pest-invasion", "--json").stdout)["steps"] == 320
+    assert json.loads(command("check", "pest-spread", "--json").stdout)["steps"] == 1200
     assert not list(Path().iterdir())
 
 

@@ -16,7 +16,7 @@ from rdforest.engine.methods.splitting.coefficients import AxisCoefficients
 from rdforest.engine.methods.splitting.implicit import ImplicitTransport
 from rdforest.engine.methods.splitting.reaction import Reaction
 from rdforest.engine.methods.splitting.step import Step
-from rdforest.engine.space.operator import perron_root
+from rdforest.engine.space.operator import perron_roots
 from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
 from rdforest.engine.state import aligned_zeros
 
@@ -62,8 +62,10 @@ def test_explicit_steps(seed):
             assert_allclose(ours, tau * np.tensordot(weights @ rows[1:], rates, 1), atol=1e-12)
     new = aligned_zeros(*w[0].shape)
     stencil = compile_rates(context, terms[:1], euler_stage)
-    addresses = [*state.addresses, *(each.ctypes.data for each in (new, state[0], new))]
-    stencil(np.array([addresses]), np.array([[0.1, tau, 0.25, 0]]), np.empty((stencil.segments, 1)))
+    sweep = stencil.sweep(stages=1, fields=len(w) + 3, numbers=4, reports=1)
+    sweep.fields[0] = *state.addresses, *(each.ctypes.data for each in (new, state[0], new))
+    sweep.numbers[0] = 0.1, tau, 0.25, 0
+    sweep.run()
     assert_allclose(new, 0.75 * (w[0] + tau * rate(0.1, w)[0]), atol=1e-14)
 
 
@@ -86,7 +88,7 @@ def test_bounds_on_the_spectrum(seed):
     for i, j in np.ndindex(exact.shape):
         parts = [each.jacobian(values) for each in terms if each.own == i and not is_local(each)]
         exact[i, j] = abs(sum(parts)[:, j * size : (j + 1) * size]).sum(1).max() if parts else 0
-    assert perron_root(exact) <= perron_root(moving) * (1 + 1e-12)
+    assert perron_roots(exact)[0] <= perron_roots(moving)[0] * (1 + 1e-12)
     assert (moving <= 6 * expected[0]).all()
 
 
@@ -127,7 +129,7 @@ def operator_of_axis(operator, axis, central):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_reaction_step(seed):
     operator, context, state, w = started(seed)
-    Reaction(context).advance(state, 0.1, 0.01)
+    Reaction(context, alone=True).advance(state, 0.1, 0.01)
     terms = [each for each in operator.terms([True] * len(w)) if type(each).__name__ == "Reaction"]
     ends = [operator.values(0.1, w), operator.values(0.11, fields(state))]
     mean = [sum(term.rate(values) for values in ends) / 2 for term in terms]

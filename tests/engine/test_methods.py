@@ -230,11 +230,15 @@ def test_an_edge_feels_attraction_as_a_side_does(method, diffusivity, side, time
 @pytest.mark.parametrize(
     ("changes", "chosen", "words"),
     [
-        ({}, "splitting", "uniform"),
+        ({"D": 100}, "splitting", "uniform"),
+        ({"D": 0.01}, "splitting", "uniform"),
+        ({}, "chebyshev", "coarse"),
+        ({"grid.y": {"end": 9, "cells": 3}, "r": "min(w, 1)"}, "chebyshev", "corner"),
         ({"r": "1 + x"}, "chebyshev", "habitat that varies"),
         ({"boundary.w.left.value": 0}, "chebyshev", "boundary"),
         ({"r": "1 + x", "D": 0}, "splitting", "nothing moves"),
-        ({"r": "1 + x*(w > 0.5)"}, "splitting", "jumps"),
+        ({"r": "1 + (w > 0.5)"}, "splitting", "jumps"),
+        ({"r": "1 + x*(w > 0.5)"}, "chebyshev", "habitat that varies"),
         ({"r": "1 + x", "time.step": 0.1}, "splitting", "time.step"),
         ({"r": "1 + x", "scheme.sigma": 0.5}, "splitting", "scheme.sigma"),
         ({"r": "1 + x", "scheme.splitting": "strang"}, "splitting", "scheme.splitting"),

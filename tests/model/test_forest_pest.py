@@ -141,7 +141,7 @@ def test_a_users_copy_of_the_model_gets_the_same_kernel():
             "young": "2*old",
             "pest": "0.5*exp(-((x - 32)^2 + (y - 32)^2)/4)",
         },
-        "time": {"end": 2, "step": 0.025},
+        "time": {"end": 2},
         "output": {"every": 0.5},
     }
     assert_array_equal(final(rdforest.run(case), "pest"), final(builtin, "N"))

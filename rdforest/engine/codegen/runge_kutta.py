@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from rdforest.engine.codegen.block import BlockPass
 from rdforest.engine.kernels.layout import CHANGE, KNOWN, NEW
+from rdforest.model.operations import CORNERED, STEPWISE
+from rdforest.model.tree import ZERO, Expr, apply, depending_on, postorder
 
 # The last stage is the result.
 _STAGES = (
@@ -21,20 +23,44 @@ _ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 /
 class RungeKutta(BlockPass):
     def explicit(self) -> None:
         old = new = self.old()
-        rates = [self.rates(old, "t")]
+        rates, tests = [self.rates(old, "t")], self.branches()
+        first, changes = self.loop.evaluate(tests, self.names(old, "t")), []
         for weights, share in zip(_STAGES, _TIMES, strict=True):
-            new = self.weighted(weights, rates, old)
-            rates.append(self.rates(new, self.let(f"t + {share!r} * tau")))
+            new, t = self.weighted(weights, rates, old), self.let(f"t + {share!r} * tau")
+            rates.append(self.rates(new, t))
+            taken = zip(first, self.loop.evaluate(tests, self.names(new, t)), strict=True)
+            changes += [self.let("{} != {}", *pair) for pair in taken]
         errors = self.weighted(_ERROR, rates, ["0.0"] * len(old))
         # The pair's own estimate runs low for long steps, and can be small by chance. So it gets
         # a tenth of the tolerance, and the trapezoid rule must roughly agree as well.
         defects = self.each("{} - {} - 0.5 * tau * ({} + {})", new, old, rates[0], rates[-1])
         weight = self.let("0.5 * pow(tolerance, 0.4)")
         worst = self.each("10.0 * abs({}) + {} * abs({})", errors, weight, defects)
+        if changes:
+            # Across a jump or a corner the step is of low order. How far the rates stray from a
+            # straight line then bounds its error.
+            broken = self.let(" | ".join(["{}"] * len(changes)), *changes)
+            for k in (2, 3):
+                line = f"{1 - _TIMES[k - 1]!r} * {{}} + {_TIMES[k - 1]!r} * {{}}"
+                strays = self.each(f"tau * abs({line} - {{}})", rates[0], rates[-1], rates[k])
+                worst = self.each("{} + ({} if {} else 0.0)", worst, strays, broken)
         worst[0] = self.let("{} if {} else math.inf", worst[0], self.admissible(new))
         self.judge(worst, self.scales(new), self.load(KNOWN))
         self.store(NEW, self.landed(new))
         self.store(CHANGE, errors)
+
+    def branches(self) -> list[Expr]:
+        """Values that change only where the rates have a jump or a corner."""
+        roots, found = self.reactions.roots, []
+        changing = depending_on(["t", *(f"w{i}" for i in self.species)], *roots)
+        for node in (node for node in postorder(*roots) if node in changing):
+            if node.op in STEPWISE:
+                found.append(node)
+            elif node.op == "%":
+                found.append(apply("floor", apply("/", *node.args)))
+            elif node.op in CORNERED:
+                found.append(apply("<", *(*node.args, ZERO)[:2]))
+        return found
 
     def stiffness(self) -> None:
         """What a step that has missed needs to know from the Jacobian.

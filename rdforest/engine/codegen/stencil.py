@@ -11,7 +11,7 @@ from rdforest.engine.kernels.layout import SEGMENT_ROW
 from rdforest.engine.space.mesh import JOINED, split_name
 from rdforest.grid.grid import MASK
 from rdforest.model.evaluate import evaluate
-from rdforest.model.tree import Expr, names_in, postorder, rewrite
+from rdforest.model.tree import ONE, Expr, names_in, postorder, rewrite
 
 # These layers are kept as one byte to a cell.
 FLAGS = (MASK, *JOINED)
@@ -146,8 +146,9 @@ def _lift(roots: list[Expr], species: Sequence[str]) -> tuple[Lifted, dict[str, 
     """Also the node that each of the lifted names of arrays stands for."""
     # A power costs more than all the rest of a flux, and its exponent is often left at 1.
     for node in reversed(postorder(*roots)):
-        if node.op == "^" and not names_in(node.args[1]) and evaluate(node.args[1], {}) == 1:
-            return _lift(rewrite(roots, {node: node.args[0]}), species)
+        fixed = node.op == "^" and not names_in(node.args[1])
+        if fixed and (exponent := evaluate(node.args[1], {})) in (0, 1):
+            return _lift(rewrite(roots, {node: node.args[0] if exponent else ONE}), species)
     nodes = {node.name: node for node in postorder(*roots) if split_name(node.name)[0] is not None}
     living = sorted(name for name in nodes if split_name(name)[1] in species)
     living.sort(key=lambda name: species.index(split_name(name)[1]))

@@ -11,11 +11,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from rdforest.engine.kernels.layout import LANES
-from rdforest.engine.kernels.native import Code, llvm, primitive
+from rdforest.engine.kernels.native import Code, llvm, on_stack, primitive
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
@@ -163,7 +162,7 @@ def read(typing: Any, field: Any, row: Any, left: Any) -> Code:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, whole, used = _run(context, builder, field, args)
-        result = cgutils.alloca_once(builder, _VECTOR)
+        result = on_stack(builder, _VECTOR)
         with builder.if_else(whole, likely=True) as (then, otherwise):
             with then:
                 builder.store(builder.load(address, align=8), result)

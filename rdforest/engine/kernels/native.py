@@ -9,7 +9,6 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 Code = tuple[Any, Callable[..., Any]]
@@ -23,8 +22,14 @@ def primitive(definition: Callable[..., Code]) -> Callable[..., Any]:
 def llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
     """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
-    return builder.call(function, values)
+    known = builder.module.globals.get(f"llvm.{name}")
+    return builder.call(known or ir.Function(builder.module, kind, f"llvm.{name}"), values)
+
+
+def on_stack(builder: Any, kind: Any) -> Any:
+    """A place that is made once, however often the present block runs."""
+    with builder.goto_entry_block():
+        return builder.alloca(kind)
 
 
 @primitive
@@ -35,15 +40,6 @@ def pointer(typing: Any, array: Any) -> Code:
         return context.make_array(array)(context, builder, args[0]).data
 
     return types.CPointer(array.dtype)(array), emit
-
-
-@primitive
-def address_of(typing: Any, array: Any) -> Code:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        return builder.ptrtoint(data, ir.IntType(64))
-
-    return types.int64(array), emit
 
 
 def _reader(kind: Any) -> Callable[..., Any]:
@@ -60,7 +56,7 @@ def _reader(kind: Any) -> Callable[..., Any]:
     return read
 
 
-at_address, integers_at, bytes_at = map(_reader, (types.float64, types.int64, types.uint8))
+at_address, integers_at = _reader(types.float64), _reader(types.int64)
 
 
 @primitive

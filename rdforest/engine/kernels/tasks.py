@@ -6,26 +6,36 @@ one, which calls by address.
 
 import threading
 from collections.abc import Callable
+from functools import cache
+from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
 from numba import prange, types
-from numba.core import cgutils
 
 from rdforest.engine.kernels.cache import callback, kernel
-from rdforest.engine.kernels.native import Code, call, call_address, primitive
+from rdforest.engine.kernels.native import Code, call, call_address, on_stack, primitive
 
 _INT = ir.IntType(64)
 # Numba's fallback threading layer aborts the process if two threads enter it together.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-@callback("i8(i8, i8, i8, i8)", parallel=True)
 def _spread(relay: int, packet: int, first: int, stop: int) -> int:
     total = 0
     for turn in prange(first, stop):
         total += call(relay, (packet, turn))
     return total
+
+
+@cache
+def _compiled_spread() -> Any:
+    return callback("i8(i8, i8, i8, i8)", parallel=True)(_spread)
+
+
+def spread_address() -> int:
+    """It is compiled only when threads are first needed."""
+    return int(_compiled_spread().address)
 
 
 @primitive
@@ -36,12 +46,13 @@ def _pack(typing: Any, arguments: Any) -> Code:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        packet = cgutils.alloca_once_value(builder, args[0])
+        packet = on_stack(builder, args[0].type)
+        builder.store(args[0], packet)
         relay = ir.Function(builder.module, ir.FunctionType(_INT, [_INT, _INT]), "relay")
         relay.linkage = "internal"
         inner = ir.IRBuilder(relay.append_basic_block())
         loaded = inner.load(inner.inttoptr(relay.args[0], packet.type))
-        address, *rest = cgutils.unpack_tuple(inner, loaded, len(arguments))
+        address, *rest = (inner.extract_value(loaded, k) for k in range(len(arguments)))
         inner.ret(call_address(inner, address, [relay.args[1], *rest]))
         addresses = [builder.ptrtoint(each, _INT) for each in (relay, packet)]
         return context.make_tuple(builder, signature.return_type, addresses)
@@ -69,12 +80,15 @@ def task(signature: str, phases: int = 1) -> Callable[[Callable[..., int]], Call
 
     def decorate(function: Callable[..., int]) -> Callable[..., int]:
         body: Any = callback(f"i8(i8, i8, {signature})")(function)
-        spread: Any = _spread
-        enter = kernel(f"i8(i8, i8, Tuple((i8, i8, {signature})))")(_enter)
+        # Under a name of its own, or processes that compile at once could mix up numba's index.
+        own = FunctionType(_enter.__code__, globals())
+        own.__qualname__ = f"{function.__module__}.{function.__name__}"
+        enter = kernel(f"i8(i8, i8, Tuple((i8, i8, {signature})))")(own)
 
         def run(workers: int, *args: Any, phases: int = phases) -> int:
             with _ONE_AT_A_TIME:
-                return enter(spread.address, phases, (body.address, workers, *args))
+                spread = spread_address() if workers > 1 else 0
+                return int(enter(spread, phases, (body.address, workers, *args)))
 
         return run
 

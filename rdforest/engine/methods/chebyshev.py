@@ -3,23 +3,27 @@
 import math
 from bisect import bisect_left
 from functools import cache, partial
+from operator import truediv
 from typing import NamedTuple
 
 import numpy as np
 
+from rdforest.arrays import Array
 from rdforest.engine.codegen.updates import runge_kutta_stage
 from rdforest.engine.compiled import Stencil, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import step_failure
 from rdforest.engine.kernels.layout import RATE_ROUNDING
 from rdforest.engine.methods import tableaus
-from rdforest.engine.methods.explicit import GREATEST, SPARSE, Estimate, RungeKuttaStep
+from rdforest.engine.methods.allowance import Allowance
+from rdforest.engine.methods.explicit import Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
 from rdforest.engine.peclet import PecletTest
 from rdforest.engine.space.advection import Advection
-from rdforest.engine.space.operator import perron_root
+from rdforest.engine.space.operator import perron_roots
 from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
 from rdforest.engine.state import State
+from rdforest.engine.toolchain import load_kernels
 from rdforest.errors import SimulationError
 
 # The spectrum may grow by this factor within a step.
@@ -30,9 +34,6 @@ _POSITIVE_REACH = 2 / tableaus.EULER_SHARE
 _SURELY_POSITIVE = _POSITIVE_REACH / 3
 # Where the limited wind has at least this share of the spectrum, all steps are of that method.
 _WINDY = 1 / 3
-# The multiples of the tolerance that the three errors of an Estimate may reach. The greatest are
-# in stiff modes, and fade within a step or two, so they matter most in a step that is recorded.
-_ALLOWED, _ALLOWED_AT_RECORD = np.array([3.0, 15.0, 2.0]), np.array([3.0, 4.0, 2.0])
 # A front's leading edge grows at twice the rate of the reaction. What grows at over this many times
 # that rate lies far ahead of it, and never catches up.
 _LEADING_EDGE = 2.5
@@ -46,8 +47,9 @@ _FIXED_TOLERANCE, _MOST_HALVINGS = 0.05, 40
 # Reactions are stiff if they decay so many times as fast as anything moves or grows. After so many
 # stages in a row of that, an implicit step would do better.
 _STIFF, _MOST_STIFF_STAGES = 100, 3000
-# Each jump of a reaction in any cell takes some steps under this share of the time between records.
-_SHORT, _MOST_SHORT_STEPS = 0.01, 500
+# Where reactions jump, steps are short if τ|λ| is under the first; or, as a density chatters about
+# a threshold, if τ times the reactions' rate is under the second. So many of them are too many.
+_SHORT, _CHATTERING, _MOST_SHORT_STEPS = 0.1, 0.02, 500
 
 
 class _Compiled(NamedTuple):
@@ -80,17 +82,22 @@ class Chebyshev(Method):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        load_kernels(["sweep"], context.workers)
         self._step, self._compiled = RungeKuttaStep(context), cache(partial(_compile, context))
         operator, species = context.operator, range(len(context.mesh.species))
         terms = operator.terms([True for _ in species])
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
         self._winds = [PecletTest(context, own) for own in species]
         self._reaches = tableaus.chebyshev_reaches()
-        self._records = set(self.problem.schedule.times)
+        self._allowance = Allowance(self.problem)
+        # In the last attempt: τ|λ|, and the fastest rates of transport and of the reactions.
+        self._reach, self._rates = 0.0, (0.0, 0.0)
         self._trial = context.new_state() if self.problem.schedule.step else None
         self.positive_step, self.stiff_stages, self.short_steps = math.inf, 0, 0
         # What would have done after the last jump. Jumps tend to repeat, and are hard to foresee.
         self.first_step, self._error, self.restarted = math.inf, 1.0, False
+        # The bounds on transport that `stable_step` found for the step that follows it.
+        self._known: tuple[tuple[float, tuple[bool, ...]], Array] | None = None
 
     def prepare(self, state: State, t: float) -> None:
         compiled = self._compiled(self._limited(state, t))
@@ -102,7 +109,8 @@ class Chebyshev(Method):
         if not any(limited := self._limited(state, t)):
             return math.inf
         compiled = self._compiled(limited)
-        whole, wind = (perron_root(each(state, t)) for each in (compiled.transport, compiled.wind))
+        self._known = (t, limited), compiled.transport(state, t)
+        whole, wind = perron_roots(self._known[1], compiled.wind(state, t))
         rate = _MARGIN**2 * (whole if wind > _WINDY * whole else wind)
         return _POSITIVE_REACH / rate if 0 < rate < math.inf else math.inf
 
@@ -116,7 +124,7 @@ class Chebyshev(Method):
             if (
                 estimate
                 and estimate.admissible
-                and estimate.errors[:, GREATEST].max() <= _FIXED_TOLERANCE
+                and max(each.greatest for each in estimate.errors) <= _FIXED_TOLERANCE
             ):
                 state.swap(trial)
                 return
@@ -130,12 +138,11 @@ class Chebyshev(Method):
             self.step(state, start, tau / 2, depth + 1)
 
     def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
-        assert self.problem.schedule.tolerance
         if (estimate := self._try(state, trial, t, end - t)) and estimate.admissible:
-            allowed = _ALLOWED_AT_RECORD if end in self._records else _ALLOWED
-            errors = (estimate.errors / allowed).max(axis=1) / self.problem.schedule.tolerance
-            self._error = float(errors.max())
-            return list(errors.tolist())
+            allowed = self._allowance(end, *self._rates)
+            errors = [max(map(truediv, each, allowed)) for each in estimate.errors]
+            self._error = max(errors)
+            return errors
         self.positive_step = _RETREAT * (end - t)
         return [math.inf] * len(state)
 
@@ -144,8 +151,9 @@ class Chebyshev(Method):
 
     def accept(self, trial: State, tau: float, count: int) -> int:
         self.positive_step *= _RECOVERY
-        times = self.problem.schedule.times
-        self.short_steps += self.problem.model.jumps and tau < _SHORT * (times[1] - times[0])
+        model = self.problem.model
+        chatters = model.switches and tau * self._rates[1] < _CHATTERING
+        self.short_steps += chatters or (model.jumps and self._reach < _SHORT)
         if self.short_steps > _MOST_SHORT_STEPS:
             self.objection = "the reactions kept switching"
         if self.restarted:
@@ -156,15 +164,17 @@ class Chebyshev(Method):
         """None if no method has stages enough."""
         limited = self._limited(state, t, t + tau)
         compiled = self._compiled(limited)
-        moving = compiled.transport(state, t)
+        known, self._known = self._known, None
+        moving = known[1] if known and known[0] == (t, limited) else compiled.transport(state, t)
         if compiled.transport.timed:
             later = [compiled.transport(state, t + share * tau) for share in (0.5, 1)]
             moving = np.max([moving, *later], axis=0)
         decaying, growing, largest, terms = self._reaction(state, t + tau / 2)
-        growth, decay = perron_root(growing), perron_root(decaying)
-        reach = _MARGIN * tau * perron_root(moving + decaying)
+        growth, decay, spread, whole = perron_roots(growing, decaying, moving, moving + decaying)
+        self._reach = reach = _MARGIN * tau * whole
+        self._rates = spread, max(growth, decay)
         index = bisect_left(self._reaches, reach)
-        self._judge_stiffness(decay > _STIFF * max(growth, perron_root(moving)), index)
+        self._judge_stiffness(decay > _STIFF * max(growth, spread), index)
         if index == len(self._reaches):
             if not math.isfinite(reach):
                 raise step_failure(self.context, state, state, t, tau)
@@ -184,8 +194,8 @@ class Chebyshev(Method):
         # Beyond this the relative error is not the reaction's, and does not grow with time.
         exponent = min(_LEADING_EDGE * max(growth, decay) * tau, _MOST_EXPONENT)
         most = tableaus.ESTIMATE * exponent**self.order
-        estimate.errors[:, SPARSE] = np.minimum(estimate.errors[:, SPARSE], most)
-        return estimate
+        errors = [each._replace(sparse=min(each.sparse, most)) for each in estimate.errors]
+        return Estimate(estimate.admissible, errors)
 
     def _judge_stiffness(self, stiff: bool, index: int) -> None:
         stages = len(tableaus.chebyshev(min(index, len(self._reaches) - 1)).c)

@@ -8,9 +8,9 @@ import numpy as np
 
 from rdforest.arrays import Array, Integers
 from rdforest.engine.codegen import updates as kernel
-from rdforest.engine.compiled import Stencil
+from rdforest.engine.compiled import Stencil, Sweep
 from rdforest.engine.context import Context
-from rdforest.engine.kernels.layout import SEGMENT, TINY
+from rdforest.engine.kernels.layout import TINY
 from rdforest.engine.methods.tableaus import Tableau
 from rdforest.engine.state import State
 
@@ -18,15 +18,20 @@ from rdforest.engine.state import State
 _START, _RESULT, _EVEN, _ODD, _START_RATE, _ERROR, _STATES = range(7)
 # A cell is sparse if it has under this share of its species' largest density.
 _SPARSE_SHARE = 0.01
-OVERALL, GREATEST, SPARSE = range(3)
+
+
+class Errors(NamedTuple):
+    """In the L2 norm and in the maximum norm, over that norm of the species' densities; and the
+    greatest in a sparse cell, over that cell's density."""
+
+    overall: float
+    greatest: float
+    sparse: float
 
 
 class Estimate(NamedTuple):
-    """Each species has three `errors`: OVERALL in the L2 norm and GREATEST in the maximum norm,
-    over that norm of its densities; and the greatest in a SPARSE cell, over that cell's density."""
-
     admissible: bool
-    errors: Array
+    errors: list[Errors]
 
 
 class RungeKuttaStep:
@@ -40,8 +45,7 @@ class RungeKuttaStep:
         self._buffers = [context.new_state() for _ in range(_EVEN, _STATES)]
         self._addresses[_EVEN:] = [each.addresses for each in self._buffers]
         self.error = self._buffers[_ERROR - _EVEN]
-        segments = -(-context.problem.grid.size // SEGMENT)
-        self._reports = np.zeros((segments, len(species), kernel.REPORTS))
+        self._sweeps: dict[tuple[Stencil, Tableau], Sweep] = {}
 
     def judge_by(self, largest: Array, noise: Array, growth: float) -> None:
         """Give each species' largest density and the error that rounding alone may cause; and the
@@ -53,35 +57,44 @@ class RungeKuttaStep:
     def __call__(
         self, stencil: Stencil, tableau: Tableau, state: State, result: State, t: float, tau: float
     ) -> Estimate:
-        table, states = _tables(tableau, self._limits.size)
-        numbers = table.copy()
-        numbers[:, kernel.TIME] = t + tau * tableau.c
-        numbers[:, kernel.MU : kernel.GAMMA + 1] *= tau
-        numbers[-1, kernel.STAGE_NUMBERS :] = self._limits.ravel()
+        (table, timed, states), species = _tables(tableau), len(state)
+        if not (sweep := self._sweeps.get((stencil, tableau))):
+            sweep = self._sweeps[stencil, tableau] = stencil.sweep(
+                stages=len(table),
+                fields=kernel.STAGE_FIELDS * species,
+                numbers=kernel.STAGE_NUMBERS + self._limits.size,
+                reports=kernel.REPORTS * species,
+            )
+        sweep.numbers[:, : kernel.STAGE_NUMBERS] = table + tau * timed
+        sweep.numbers[:, kernel.TIME] += t
+        sweep.numbers[-1, kernel.STAGE_NUMBERS :] = self._limits.ravel()
         self._addresses[_START], self._addresses[_RESULT] = state.addresses, result.addresses
-        stencil(self._addresses[states].reshape(len(table), -1), numbers, self._reports)
+        sweep.fields[...] = self._addresses[states].reshape(len(table), -1)
+        sweep.run()
+        reports = sweep.reports.reshape(-1, species, kernel.REPORTS)
         with np.errstate(all="ignore"):
-            most, sums = self._reports.max(axis=0).tolist(), self._reports.sum(axis=0).tolist()
+            most, sums = reports.max(axis=0).tolist(), reports.sum(axis=0).tolist()
         admissible = not any(each[kernel.FAILED] for each in sums)
-        return Estimate(admissible, np.array(list(map(_errors, most, sums, self._noise))))
+        return Estimate(admissible, list(map(_errors, most, sums, self._noise)))
 
 
-def _errors(most: list[float], sums: list[float], noise: float) -> tuple[float, float, float]:
+def _errors(most: list[float], sums: list[float], noise: float) -> Errors:
     greatest = most[kernel.ABSOLUTE] / max(most[kernel.LARGEST], TINY)
     # The squares overflow for a species that was absent, and are 0 for one that still is.
     usable = 0 < sums[kernel.SQUARES] < math.inf and greatest < 1
     overall = math.sqrt(sums[kernel.ERROR_SQUARES] / sums[kernel.SQUARES]) if usable else greatest
     real = 1 - noise / most[kernel.ABSOLUTE] if most[kernel.ABSOLUTE] > noise else 0.0
-    return real * overall, real * greatest, most[kernel.RELATIVE]
+    return Errors(real * overall, real * greatest, most[kernel.RELATIVE])
 
 
 @cache
-def _tables(tableau: Tableau, limits: int) -> tuple[Array, Integers]:
-    """For each stage, the kernel's numbers in a step of length 1, and the states for its fields."""
-    table = np.zeros((len(tableau.c), kernel.STAGE_NUMBERS + limits))
-    table[:, : kernel.OPENING] = np.transpose(
-        [tableau.c, tableau.nu, tableau.kappa, tableau.mu, tableau.gamma]
-    )
+def _tables(tableau: Tableau) -> tuple[Array, Array, Integers]:
+    """For each stage: the kernel's numbers, as those that are fixed and those that go as τ; and the
+    states that are its fields."""
+    table, timed = np.zeros((2, len(tableau.c), kernel.STAGE_NUMBERS))
+    table[:, kernel.NU], table[:, kernel.KAPPA] = tableau.nu, tableau.kappa
+    timed[:, kernel.MU], timed[:, kernel.GAMMA] = tableau.mu, tableau.gamma
+    timed[:, kernel.TIME] = tableau.c
     table[0, kernel.OPENING] = table[-1, kernel.CLOSING] = 1
     summing = len(table) + 2
     for j in np.flatnonzero((tableau.b != 0) | (tableau.e != 0))[::-1]:
@@ -91,6 +104,5 @@ def _tables(tableau: Tableau, limits: int) -> tuple[Array, Integers]:
         table[summing, kernel.ERROR_WEIGHTS + summing - j] = tableau.e[j]
     stages = [_START, _START, *((_ODD, _EVEN)[j % 2] for j in range(len(table)))]
     fixed = (_START, _START_RATE, _RESULT, _ERROR)
-    return table, np.array(
-        [(stages[j + 1], stages[j], stages[j + 2], *fixed) for j in range(len(table))]
-    )
+    states = [(stages[j + 1], stages[j], stages[j + 2], *fixed) for j in range(len(table))]
+    return table, timed, np.array(states)

@@ -90,7 +90,7 @@ class Operator:
         values, blocks = self.values(t, w), np.zeros((len(w), len(w)))
         for term in self.terms(self.limited(values)):
             blocks[term.own] += term.bounds(values)
-        return perron_root(blocks)
+        return perron_roots(blocks)[0]
 
     @cached_property
     def _peclet_tests(self) -> list[list[Evaluator]]:
@@ -100,14 +100,20 @@ class Operator:
         ]
 
 
-def perron_root(blocks: Array) -> float:
+def perron_roots(*blocks: Array) -> list[float]:
     """From bounds on the blocks of a matrix to one on its spectrum, whatever the species' units."""
-    rows: list[list[float]] = blocks.tolist()
-    if not math.isfinite(sum(map(sum, rows))):
-        return math.inf
-    if len(rows) == 1:
-        return rows[0][0]
-    if len(rows) == 2:
-        (a, b), (c, d) = rows
-        return (a + d) / 2 + math.hypot((a - d) / 2, math.sqrt(b) * math.sqrt(c))
-    return float(np.linalg.eigvals(blocks).real.max())
+    matrices: list[list[list[float]]] = [each.tolist() for each in blocks]
+    finite = [math.isfinite(sum(map(sum, rows))) for rows in matrices]
+    if len(blocks[0]) == 1:
+        roots = [rows[0][0] for rows in matrices]
+    elif len(blocks[0]) == 2:
+        roots = [
+            (a + d) / 2 + math.hypot((a - d) / 2, math.sqrt(b) * math.sqrt(c))
+            for (a, b), (c, d) in matrices
+        ]
+    else:
+        usable = [
+            each if ok else np.zeros_like(each) for each, ok in zip(blocks, finite, strict=True)
+        ]
+        roots = np.linalg.eigvals(usable).real.max(axis=1).tolist()
+    return [root if ok else math.inf for root, ok in zip(roots, finite, strict=True)]

@@ -14,9 +14,11 @@ from rdforest.case.case import Case, problem_of
 from rdforest.case.checks import check_values
 from rdforest.errors import RdforestError
 from rdforest.reading.copies import reading_from
+from rdforest.reading.memory import Memory, remembering
 from rdforest.runner import Run
 from rdforest.studies.ensemble.cells import Cells, alike_together
 from rdforest.studies.ensemble.job import Job, Outcome, Records
+from rdforest.studies.ensemble.reruns import Reruns
 from rdforest.version import __version__
 
 # A failure spoils all the cells that run with it, so they are run again in this many groups.
@@ -35,8 +37,10 @@ class Worker:
             for file, content in group.items():
                 (folder / file).write_bytes(content)
             self._copies[name] = folder / next(iter(group))
+        self._read: Memory = {}
         self.example = self._load(np.array(job.example))
         self.cells = Cells(self.example, job.names)
+        self._reruns = Reruns(self.example, job.names, threads)
 
     def run(self, rows: Array) -> Outcome:
         outcome = blank(self._job, len(rows))
@@ -50,7 +54,7 @@ class Worker:
         return outcome
 
     def _load(self, row: Array) -> Case:
-        with reading_from(self._copies):
+        with reading_from(self._copies), remembering(self._read):
             return self._job.member(row.tolist())
 
     def _valid(self, rows: Array, chosen: Integers, outcome: Outcome) -> list[int]:
@@ -81,13 +85,16 @@ class Worker:
         return {}
 
     def _as_cells(self, rows: Array, notes: list[str]) -> dict[str, Array]:
-        return self._measured(self.cells.case(rows), notes)
+        case = self.cells.case(rows)
+        return self._measured(case, Run(case, self._threads), notes)
 
     def _alone(self, rows: Array, notes: list[str]) -> dict[str, Array]:
-        return self._measured(self._load(rows[0]), notes)
+        if self._reruns.possible:
+            return self._measured(*self._reruns.member(rows[0]), notes)
+        case = self._load(rows[0])
+        return self._measured(case, Run(case, self._threads), notes)
 
-    def _measured(self, case: Case, notes: list[str]) -> dict[str, Array]:
-        run = Run(case, self._threads)
+    def _measured(self, case: Case, run: Run, notes: list[str]) -> dict[str, Array]:
         results = self._job.measure.take(case, Records(case, run), notes)
         notes += run.warnings
         return results

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from rdforest.grid.grid import Grid
 from rdforest.model.evaluate import evaluate
 from rdforest.output.memory import MemoryWriter
 from rdforest.studies.ensemble.job import Records
-from rdforest.studies.sweeps import courses
+from rdforest.studies.sweeps import features
+from rdforest.studies.sweeps.course import Course
 
 
 class Room:
@@ -79,12 +81,14 @@ class History:
             times.append(t)
         self.times = np.array(times)
         self.means = dict(zip(problem.written, means[:, : len(times)], strict=True))
+        self.courses = {name: Course(each) for name, each in self.means.items()}
 
     def highest_of(self, name: str, sign: float, first: int) -> tuple[Array, Array, bool]:
         """The greatest of sign × a course from a record on; its time; and if any is too narrow."""
         times, w = self.times[first:], self.means[name][first:]
         jumps = [(t, sign * each[name]) for t, each in self.jumps if t > times[0] or not first]
-        height, when, narrow = courses.peaks(times, w if sign > 0 else -w, [t for t, _ in jumps])
+        course = self.courses[name] if sign > 0 and not first else Course(sign * w)
+        height, when, narrow = features.peaks(times, course, [t for t, _ in jumps])
         for t, value in jumps:
             level = np.abs(value - height) <= 1e-6 * np.abs(height)
             when = np.where(level, np.minimum(when, t), np.where(value > height, t, when))
@@ -95,7 +99,7 @@ class History:
     def aliased(self) -> np.ndarray:
         """Without a grid, the members whose late rates are mostly too fast for what records
         show."""
-        problem, first = self._problem, courses.late(self.times)
+        problem, first = self._problem, features.late(self.times)
         found = np.zeros(problem.grid.members, dtype=bool)
         if problem.grid.axes or len(self.times) - first < 3:
             return found
@@ -105,12 +109,17 @@ class History:
             problem.values_at(self.times[k]) | {n: w[k][None] for n, w in self.means.items()}
             for k in picks
         ]
+        # The search for a period has the ranges of these two quarters.
+        parts = list(pairwise([first, features.late(self.times, 0.25), len(self.times)]))
         gaps = np.diff(self.times)[picks - 1]
         for each in problem.model.species:
             w = self.means[each.name][first:]
             rates = [evaluate(each.reaction.tree, state).ravel() + 0 * w[0] for state in states]
             change = np.median(np.abs(rates) * gaps[:, None], axis=0)
-            low, high = w.min(axis=0), w.max(axis=0)
+            lows, highs = zip(
+                *(self.courses[each.name].range(*part) for part in parts), strict=True
+            )
+            low, high = np.minimum(*lows), np.maximum(*highs)
             noise = max(100 * (problem.schedule.tolerance or 0), 1e-3) * np.abs(high)
             found |= change > 0.5 * (high - low) + noise + 1e-200
         return found

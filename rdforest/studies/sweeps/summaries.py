@@ -12,7 +12,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case, Problem, problem_of
 from rdforest.errors import InputError, suggest
 from rdforest.studies.ensemble.job import Records
-from rdforest.studies.sweeps import courses
+from rdforest.studies.sweeps import features
 from rdforest.studies.sweeps.history import History, Room
 
 # For each kind: its variables, with {} for a field's name, as (name, meaning, unit, dimensions).
@@ -99,15 +99,21 @@ class Summaries:
                 return [height, when]
             case "range":
                 notes += [_ALIASED] * bool(history.aliased.any())
-                return [history.highest_of(field, sign, courses.late(times))[0] for sign in (-1, 1)]
+                return [
+                    history.highest_of(field, sign, features.late(times))[0] for sign in (-1, 1)
+                ]
             case "period":
                 noise = max(100 * (problem.schedule.tolerance or 0), 1e-6)
-                species = [history.means[name] for name in problem.model.names]
-                period, sparse = courses.periods(times, species, min(noise, 0.02))
+                species = [history.courses[name] for name in problem.model.names]
+                period, sparse = features.periods(times, species, min(noise, 0.02))
                 notes += [_ALIASED] * bool(sparse or history.aliased.any())
                 return [np.where(history.aliased, np.nan, period)]
             case "extinction":
-                return [courses.extinctions(times, w, self.extinct_below.get(field))]
+                return [
+                    features.extinctions(
+                        times, history.courses[field], self.extinct_below.get(field)
+                    )
+                ]
             case "speed":
                 return self._speed(history, notes)
             case "area":

@@ -6,11 +6,9 @@ It serves the wind where diffusion is too weak to resolve it, and all transport 
 import math
 from functools import cache, partial
 
-import numpy as np
-
 from rdforest.arrays import Array
 from rdforest.engine.codegen.updates import euler_stage
-from rdforest.engine.compiled import Stencil, compile_rates
+from rdforest.engine.compiled import Sweep, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import check_coefficients, check_substeps, transport_failure
 from rdforest.engine.fields import Maxima
@@ -43,7 +41,7 @@ class ExplicitTransport:
         self._first = aligned_zeros(*context.problem.grid.shape)
         slope = mesh.at(finite(derivative(species.carried, species.name)), 0)
         self._slope = Maxima(context, [(mesh.cells, slope)], species.name)
-        self.stencil = cache(partial(_stencil, context, own))
+        self.stage = cache(partial(_euler_stage, context, own))
 
     def advance(self, state: State, step: Step, limited: bool) -> bool:
         """Advance the species in the state. True if a substep had to be redone."""
@@ -103,11 +101,12 @@ class ExplicitTransport:
         self, base: Array, state: State, new: Array, step: Step, keep: float, limited: bool
     ) -> bool:
         """True if the result is admissible."""
-        stencil, own = self.stencil(limited), (base, state[self._own], new)
-        fields = np.array([[*state.addresses, *(each.ctypes.data for each in own)]], dtype=np.int64)
-        failed = np.empty((stencil.segments, 1))
-        stencil(fields, np.array([[step.t, step.tau, keep, self._species.least]]), failed)
-        return not failed.any()
+        own = (each.ctypes.data for each in (base, state[self._own], new))
+        stage = self.stage(limited)
+        stage.fields[0] = *state.addresses, *own
+        stage.numbers[0] = step.t, step.tau, keep, self._species.least
+        stage.run()
+        return not stage.reports.any()
 
     def _failure(self, state: State, t: float, later: float) -> SimulationError:
         for time in (t, later):
@@ -115,10 +114,11 @@ class ExplicitTransport:
         return transport_failure(self._context.problem, self._species, state.spare, t)
 
 
-def _stencil(context: Context, own: int, limited: bool) -> Stencil:
+def _euler_stage(context: Context, own: int, limited: bool) -> Sweep:
     terms = context.operator.terms_of(own, limited)
     if context.problem.model.species[own].carrier:
         terms = [each for each in terms if not isinstance(each, Reaction)]
     else:
         terms = [each for each in terms if isinstance(each, Advection | Outflow)]
-    return compile_rates(context, [terms], euler_stage)
+    stencil = compile_rates(context, [terms], euler_stage)
+    return stencil.sweep(stages=1, fields=len(context.mesh.species) + 3, numbers=4, reports=1)

@@ -6,15 +6,20 @@ from collections.abc import Iterator
 
 from rdforest.engine.context import Context
 from rdforest.engine.methods.doubling import DoubledMethod, Doubling
+from rdforest.engine.methods.splitting.coefficients import lines_alike
 from rdforest.engine.methods.splitting.coupling import CouplingLimit
 from rdforest.engine.methods.splitting.reaction import Reaction
 from rdforest.engine.methods.splitting.step import Step
 from rdforest.engine.methods.splitting.transport import Transport, check_terms
 from rdforest.engine.state import State
+from rdforest.engine.toolchain import load_kernels
 
 # The Crank-Nicolson step flips the sign of the shortest waves, so an extrapolation from one step
 # and two would amplify them by 5/3. From two and four it amplifies none.
 _COARSE_STEPS = 2
+# The gap between the two overrates the error of what is extrapolated from them. So a smooth run may
+# have a gap of up to this many tolerances, times the step's share of the time so far.
+_SMOOTH_MARGIN = 80.0
 # Conditions are tested after about this many of the reaction's substeps.
 _SUBSTEPS_BETWEEN_TESTS = 12
 # The first step between tests, and the shortest, as shares of the time to the first record.
@@ -37,11 +42,19 @@ class Splitting(DoubledMethod):
         super().__init__(context)
         check_terms(context)
         problem, schedule, scheme = self.problem, self.problem.schedule, self.problem.scheme
-        self._reaction, self._coupling = Reaction(context), CouplingLimit(context)
         mobile = [
             i for i, each in enumerate(problem.model.species) if each.mobile and problem.grid.axes
         ]
+        kernels = ["react"] + ["compare"] * bool(
+            mobile and (schedule.tolerance or scheme.high_order)
+        )
+        implicit = [each for each in problem.model.species if each.diffuses and not each.carrier]
+        if implicit and len(problem.grid.axes) > 1:
+            kernels.append("adi" if lines_alike(context, implicit[0]) else "adi_varying")
+        load_kernels(kernels, context.workers)
         self._transports = [t for index in mobile if not (t := Transport(context, index)).idle]
+        self._reaction = Reaction(context, alone=not self._transports)
+        self._coupling = CouplingLimit(context)
         self._strang = scheme.splitting == "strang" and bool(self._transports)
         self.order = 2 if self._strang and scheme.sigma == 0.5 else 1
         self.controls_error = bool(schedule.tolerance) and not self._transports
@@ -96,6 +109,13 @@ class Splitting(DoubledMethod):
         """
         smooth = self.problem.scheme.high_order and not self.restarted
         return _COARSE_STEPS if smooth and proposal < longest else 1
+
+    def attempt(self, state: State, trial: State, t: float, end: float, count: int) -> list[float]:
+        errors = super().attempt(state, trial, t, end, count)
+        if count == 1 or not self.problem.scheme.smooth:
+            return errors
+        margin = max(_SMOOTH_MARGIN * (end - t) / (end - self.problem.schedule.start), 1.0)
+        return [each / margin for each in errors]
 
     def accept(self, trial: State, tau: float, count: int) -> int:
         if count > 1:

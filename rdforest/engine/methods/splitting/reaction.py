@@ -10,27 +10,30 @@ from rdforest.engine.failure import reaction_failure
 from rdforest.engine.inputs import Inputs
 from rdforest.engine.jit.machine import compiled
 from rdforest.engine.kernels import layout
-from rdforest.engine.kernels.react import react
 from rdforest.engine.state import State, aligned_zeros
 from rdforest.errors import SimulationError
 from rdforest.grid.grid import within
-from rdforest.model.operations import STEPWISE
 from rdforest.model.switches import STEP, at_start, sliding
-from rdforest.model.tree import postorder
 
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
 # Fixed steps of high order are cut where the reaction would miss even this.
 _FIXED_TOLERANCE = 0.05
+# A smooth run checks the substeps by comparing whole steps, so they need no margin of their own.
+_SMOOTH_MARGIN = 10
 # What stopping on a threshold may cost the other densities in a fixed step.
 _FIXED_SLIDING = 1e-3
-_ROUGH = {*STEPWISE, "%", "abs", "min", "max"}
 
 
 class Reaction:
-    """`substeps` is the most that any block took in the last call."""
+    """`substeps` is the most that any block took in the last call.
 
-    def __init__(self, context: Context) -> None:
+    If it is `alone`, nothing moves, so no comparison of steps will check its work.
+    """
+
+    def __init__(self, context: Context, alone: bool) -> None:
+        from rdforest.engine.kernels.react import react
+
         self._context, problem, workers = context, context.problem, context.workers
         model, scheme, grid = problem.model, problem.scheme, problem.grid
         roots = [within(grid, each.reaction.tree) for each in model.species]
@@ -43,11 +46,9 @@ class Reaction:
         self._addresses = np.array([*[0] * len(model.names), *fields], dtype=np.int64)
         nonnegative = [each.nonnegative for each in model.species]
         self._tolerance = problem.schedule.tolerance or _FIXED_TOLERANCE * scheme.high_order
+        self._tolerance *= _SMOOTH_MARGIN if scheme.smooth and scheme.high_order else 1
         forced = any("t" in each.reaction.variables for each in model.species)
-        rough = any(node.op in _ROUGH for node in postorder(*lifted.roots))
-        # The explicit step is long enough to miss a short season, and misjudges its error at a
-        # corner. A fixed step is the user's choice, and needs its order.
-        explicit = scheme.high_order and not (problem.schedule.tolerance and (forced or rough))
+        explicit = scheme.high_order
         used = {"start": True, "iterate": True, "screen": scheme.sigma < 0.5}
         used |= {"correct": bool(self._tolerance), "explicit": explicit, "stiffness": explicit}
 
@@ -73,7 +74,8 @@ class Reaction:
             firsts,
             self._addresses,
         )
-        self._longest_share = _FORCED_SHARE if forced else 1.0
+        self._react = react
+        self._longest_share = _FORCED_SHARE if forced and (alone or not explicit) else 1.0
         # A few seconds' worth of substeps for one block.
         self._budget = 30_000_000 // min(grid.size, 100) if self._tolerance else 20_000
 
@@ -88,7 +90,7 @@ class Reaction:
         self._inputs.refresh()
         self._addresses[: len(state)] = state.addresses
         self._counters.fill(0)
-        if react(self._context.workers, *self._setup, *limits):
+        if self._react(self._context.workers, *self._setup, *limits):
             raise self._failure(state)
         return any(self._reports[:, layout.RETRIES].tolist())
 

@@ -57,7 +57,7 @@ class Transport:
     def prepare(self, state: State, t: float) -> None:
         limited = self._peclet.limited(state, t)
         if self._explicit and (limited or self.species.carrier):
-            self._explicit.stencil(limited)
+            self._explicit.stage(limited)
 
     def restart(self) -> None:
         """Say that the next step does not go on from the last."""
