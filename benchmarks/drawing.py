@@ -1,38 +1,34 @@
-"""The suite's figure of error against time."""
+"""The suite's figure: each solver's best time, beside rdforest's at default settings."""
 
-import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from solvers.problems import PROBLEMS
 
-_COLOURS = {"rdforest": "#0072B2", "Devito": "#D55E00", "py-pde": "#009E73", "SciPy": "#777777"}
+_STYLES = {
+    "rdforest, tuned": ("#0072B2", "o"),
+    "Devito, tuned": ("#D55E00", "s"),
+    "py-pde, tuned": ("#009E73", "^"),
+    "SciPy, tuned": ("#777777", "D"),
+}
 
 
-def _points(row: dict) -> list[tuple[float, float]]:
-    """The run in the table, and those clearly more exact. The rest were only the search for it."""
-    points = [(row["seconds"], row["error"])]
-    for seconds, error in row["curve"]:
-        if error < points[-1][1] / 3:
-            points.append((seconds, error))
-    return points
-
-
-def draw(results: dict[str, dict], target: float, path: Path) -> None:
-    rows, lines = math.ceil(len(results) / 3), {solver: {} for solver in _COLOURS}
-    figure = Figure(figsize=(11, 3.1 * rows + 0.8), layout="constrained")
-    for index, (name, result) in enumerate(results.items(), 1):
-        axes = figure.add_subplot(rows, 3, index)
-        axes.set(title=PROBLEMS[name].title.replace("`", ""), xlabel="seconds", ylabel="error")
-        axes.axhline(target, color="0.8", linewidth=1)
-        for row in result["rows"]:
-            known, label = lines[row["solver"]], f"{row['solver']}, {row['method']}"
-            marker = "os^Dv"[[*known, label].index(label)]
-            style = {"marker": marker, "markersize": 5, "color": _COLOURS[row["solver"]]}
-            (known[label],) = axes.loglog(*zip(*_points(row), strict=True), linewidth=1, **style)
-        low, high = axes.get_xlim()
-        axes.set_xlim(low / 1.5, max(high * 1.5, 40 * low))
-        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
-    legend = {label: line for known in lines.values() for label, line in known.items()}
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4)
+def draw(results: dict[str, list[dict]], path: Path) -> None:
+    figure = Figure(figsize=(9, 0.38 * len(results) + 1.4), layout="constrained")
+    axes = figure.add_subplot(
+        xscale="log", xlabel="time to an error of 1e-3, over rdforest's default"
+    )
+    axes.axvline(1, color="#0072B2", linewidth=1, label="rdforest, default")
+    for label, (colour, marker) in _STYLES.items():
+        best = {
+            place: min(times) / rows[0]["seconds"]
+            for place, rows in enumerate(results.values())
+            if (times := [row["seconds"] for row in rows[1:] if label.startswith(row["solver"])])
+        }
+        axes.plot(list(best.values()), list(best), marker, color=colour, label=label)
+    axes.set_yticks(range(len(results)), [PROBLEMS[n].title.replace("`", "") for n in results])
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.invert_yaxis()
+    axes.grid(color="0.9")
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(path, dpi=100)

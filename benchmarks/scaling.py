@@ -1,97 +1,87 @@
-"""How the cost of a plain step of pest-invasion changes with the grid and with the threads.
-
-The yardstick is one in-place pass over the three fields. Threads are compared with a loop of pure
-arithmetic, since the two cores of a virtual machine may share one real core.
-"""
+"""How time and memory grow with the grid, and how far a stage is from the machine's limit."""
 
 import statistics
+import tempfile
 import time
 
 import numba
 import numpy as np
+from whole_runs import invasion, measure
 
 import rdforest
-from rdforest.engine.methods.splitting.reaction import Reaction
+from rdforest.engine.methods.explicit import RungeKuttaStep
 from rdforest.engine.state import aligned_zeros
 from rdforest.runner import Run
 
-SIZES = [512, 1000, 1024, 1031, 2048, 4000, 4096]
-# Half of the run, in which the ring is born and spreads.
-STEPS = 160
-REACTING = [0.0]
+SIZES = [512, 1024, 2048]
+# A stage of one species on a map reads seven fields and writes one. Every third also updates two.
+FIELDS = 9
+ROUGH = {
+    "equations": {"N": {"reaction": "N*(1 - N/K)", "diffusivity": "0.35 + 0.25*sin(99*x*y)"}},
+    "parameters": {"K": "1.1 + 0.9*cos(99*x*y)"},
+    "grid": {"x": {"end": 43, "cells": 453}, "y": {"end": 34, "cells": 357}},
+    "initial": {"N": "0.1*(hypot(x - 18, y - 20) < 0.5)"},
+    "time": {"end": 10},
+}
 
 
-def timed(advance):
-    def wrapper(*arguments):
-        began = time.perf_counter()
-        redone = advance(*arguments)
-        REACTING[0] += time.perf_counter() - began
-        return redone
-
-    return wrapper
-
-
-@numba.njit(parallel=True)
-def passes(u, v, n, count):
-    for _ in range(count):
-        for i in numba.prange(len(u)):
-            u[i] += 1.0
-            v[i] += 1.0
-            n[i] += 1.0
-
-
-@numba.njit(parallel=True)
-def arithmetic(rows):
-    for j in numba.prange(len(rows)):
-        row = rows[j]
-        for _ in range(200_000):
-            for i in range(len(row)):
-                row[i] = (row[i] * 0.5 + 1.0) * row[i] / (row[i] + 2.0)
-
-
-def seconds_of_arithmetic(threads: int) -> float:
-    numba.set_num_threads(threads)
+def stepping(case: str | dict, changes: dict) -> tuple[float, int]:
+    """Seconds, and steps."""
+    simulation = Run(rdforest.load_case(case, changes | {"output.times": []}), None).simulation
     began = time.perf_counter()
-    arithmetic(np.ones((2, 1024)))
-    return time.perf_counter() - began
-
-
-def nanoseconds(cells: int, threads: int) -> tuple[float, float, float]:
-    """For each cell: a step, its reaction, and a pass."""
-    changes = {"grid.x.cells": cells, "grid.y.cells": cells, "time.end": STEPS * 0.025}
-    case = rdforest.load_case("pest-invasion", changes | {"output.times": []})
-    simulation, fields = Run(case, threads).simulation, [aligned_zeros(cells**2) for _ in range(3)]
-    numba.set_num_threads(threads)
-    passes(*fields, 1)
-    REACTING[0], began = 0.0, time.perf_counter()
     for _ in simulation.records(lambda t: None):
         pass
-    stepped = time.perf_counter()
-    passes(*fields, STEPS)
-    seconds = np.array([stepped - began, REACTING[0], time.perf_counter() - stepped])
-    return tuple(1e9 * seconds / STEPS / cells**2)
+    return time.perf_counter() - began, simulation.stepper.taken
 
 
-def main() -> None:
-    Reaction.advance = timed(Reaction.advance)
-    rounds = [[nanoseconds(cells, 2) for cells in SIZES] for _ in range(3)]
-    print("| cells | step (ns per cell) | of that, Newton | pass | step in passes |")
-    print("|---" * 5 + "|")
-    for cells, found in zip(SIZES, zip(*rounds, strict=True), strict=True):
-        step, reaction, one_pass = (statistics.median(each) for each in zip(*found, strict=True))
-        print(
-            f"| {cells}² | {step:.1f} | {reaction:.1f} | {one_pass:.2f} | {step / one_pass:.0f} |"
+def growth() -> None:
+    print("| cells | method | steps | seconds | ns a cell |\n|---|---|---|---|---|")
+    for method in ("auto", "chebyshev"):
+        for cells in SIZES:
+            changes = {"grid.x.cells": cells, "grid.y.cells": cells, "scheme.method": method}
+            runs = [stepping("pest-invasion", changes) for _ in range(3 if cells < 2048 else 1)]
+            seconds, steps = sorted(runs)[len(runs) // 2]
+            each = 1e9 * seconds / cells**2
+            print(f"| {cells}² | {method} | {steps} | {seconds:.2f} | {each:.0f} |")
+
+
+def memory() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        measure(folder, *invasion(512))
+        small, short, long = (
+            measure(folder, *invasion(cells, "output.times=[]", f"time.end={end}"))[1]
+            for cells, end in ((512, 1), (2048, 1), (2048, 8))
         )
-    seconds_of_arithmetic(1)
-    pairs = [
-        [(nanoseconds(1024, threads)[0], seconds_of_arithmetic(threads)) for threads in (1, 2)]
-        for _ in range(11)
-    ]
-    gains = np.divide(*np.swapaxes(pairs, 0, 1)).T
-    print("\n| two threads against one | median | least | greatest |\n|---|---|---|---|")
-    for label, each in zip(("a step at 1024²", "pure arithmetic"), gains, strict=True):
-        print(f"| {label} | {np.median(each):.2f} | {each.min():.2f} | {each.max():.2f} |")
+    each = 1e9 * (short - small) / (2048**2 - 512**2)
+    print(f"\nMemory: {each:.0f} bytes a cell. At 2048², {short:.2f} GB to t = 1, {long:.2f} to 8.")
+
+
+@numba.njit(parallel=True)
+def stream(fields, count):
+    """The reads and writes of stages, with no neighbours and the least arithmetic."""
+    a, b, c, d, e, f, g, h, k = fields
+    for stage in range(count):
+        for i in numba.prange(len(a)):
+            a[i] += b[i] + c[i] + d[i] + e[i] + f[i] + g[i]
+        for i in numba.prange(len(a) if stage % 3 == 0 else 0):
+            h[i] += 1.0
+            k[i] += 1.0
+
+
+def limit() -> None:
+    stages, step, cells = [], RungeKuttaStep.__call__, 453 * 357
+    RungeKuttaStep.__call__ = lambda *args: stages.append(len(args[2].c)) or step(*args)
+    fields, pairs = tuple(aligned_zeros(cells) for _ in range(FIELDS)), []
+    for _ in range(12):
+        stages.clear()
+        seconds, began = stepping(ROUGH, {})[0], time.perf_counter()
+        stream(fields, sum(stages))
+        pairs.append(1e9 * np.array([seconds, time.perf_counter() - began]) / sum(stages) / cells)
+    ours, least = map(statistics.median, zip(*pairs[1:], strict=True))
+    print(f"\nA stage on a map takes {ours:.2f} ns a cell, and its reads and writes {least:.2f}.")
 
 
 if __name__ == "__main__":
-    main()
+    growth()
+    memory()
+    limit()

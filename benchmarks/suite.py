@@ -1,11 +1,10 @@
-"""Time to an error of 1e-3: rdforest beside Devito, py-pde and SciPy. See docs/benchmarks.md."""
+"""rdforest as it comes, and tuned, beside its peers tuned to 1e-3. See docs/benchmarks.md."""
 
 import argparse
 import json
 import math
 import os
 import platform
-import statistics
 import sys
 import tempfile
 from functools import partial
@@ -17,7 +16,6 @@ from racing import Entry, Solver, interleave
 from solvers.problems import PROBLEMS, SAMPLED
 
 TARGET = 1e-3
-DEFAULT_TOLERANCE = 1e-4
 REFERENCES = Path(__file__).parent / "references"
 # ∫N and max N at t = 8, from another integration with no time error.
 KNOWN = {
@@ -26,42 +24,44 @@ KNOWN = {
     "invasion-1024": (4883.21652, 3.3394896),
 }
 # How far along the negative real axis an explicit method is stable.
-REACH = {"midpoint": 2.0, "adams-bashforth": 1.0, "runge-kutta": 2.785, "fused-runge-kutta": 2.785}
+REACH = {"midpoint": 2.0, "runge-kutta": 2.785, "fused-runge-kutta": 2.785}
 # Other methods are adaptive, and their error goes as their tolerance.
 ORDERS = {"strang": 2, "high-order": 4, "chebyshev": 2}
-ORDERS |= {"midpoint": 2, "adams-bashforth": 2, "runge-kutta": 4, "fused-runge-kutta": 4}
+ORDERS |= {"midpoint": 2, "runge-kutta": 4, "fused-runge-kutta": 4}
 
 
 def methods(name: str) -> dict[str, list[str]]:
     """py-pde and SciPy are left out where they would take many minutes."""
     loops = ["odeint", "odeint-relative"]
+    ours = ["default", "tolerance"]
     if name == "ode":
-        return {"rdforest": ["adaptive"], "SciPy": loops}
+        return {"rdforest": ours, "SciPy": loops}
     if name == "ensemble":
-        return {"rdforest": ["adaptive", "summaries"], "Devito": ["runge-kutta"], "SciPy": loops}
+        ours += ["default-summaries", "summaries"]
+        return {"rdforest": ours, "Devito": ["runge-kutta"], "SciPy": loops}
     if PROBLEMS[name].landscape:
-        return {
-            "rdforest": ["default", "auto"],
-            "Devito": ["midpoint", "chebyshev"],
-        }
+        return {"rdforest": ours, "Devito": ["midpoint", "chebyshev"]}
     by_scipy = {"invasion-256": ["RK23"], "pattern": ["RK23", "RK45"], "front": ["odeint-banded"]}
-    by_py_pde = ["runge-kutta", "adams-bashforth"] * (name == "invasion-512")
-    by_py_pde += ["fused-runge-kutta"]
     return {
-        "rdforest": ["strang", "high-order", "adaptive"],
+        "rdforest": ours + ["strang", "high-order"] * (name != "pattern"),
         "Devito": ["runge-kutta"] if name == "pattern" else ["midpoint", "chebyshev"],
-        "py-pde": by_py_pde * (name != "invasion-1024"),
+        "py-pde": ["runge-kutta"] * (name == "invasion-512")
+        + ["fused-runge-kutta"] * (name != "invasion-1024"),
         "SciPy": by_scipy.get(name, []),
     }
 
 
-def reference(name: str, scratch: Path) -> np.ndarray:
-    """By solvers/with_scipy.py, which shares no code with rdforest. It is kept for next time."""
+def reference(name: str, scratch: Path, pythons: dict[str, str]) -> np.ndarray:
+    """By solvers/with_scipy.py, which shares no code with rdforest. It is kept for next time.
+
+    That would take too long on the large landscape, where Devito's shortest steps serve.
+    """
     path = REFERENCES / f"{name}.npy"
     if not path.exists():
         REFERENCES.mkdir(exist_ok=True)
-        solver = Solver("SciPy", sys.executable, name, scratch)
-        np.save(path, solver.solve("reference", 1)[0])
+        peer, method = ("Devito", "midpoint") if name == "large" else ("SciPy", "reference")
+        solver = Solver(peer, pythons[peer], name, scratch)
+        np.save(path, solver.solve(method, stable_steps(name, method) or 1)[0])
         solver.close()
     exact = np.load(path)
     if name in KNOWN:
@@ -79,42 +79,32 @@ def error(name: str, exact: np.ndarray, state: np.ndarray) -> float:
     return np.quantile(np.nan_to_num(np.linalg.norm(state - exact, axis=0) / sizes, nan=1e9), 0.95)
 
 
+def stable_steps(name: str, method: str) -> int:
+    """The fewest at which an explicit method is stable, or 0 if it has no such limit."""
+    problem = PROBLEMS[name]
+    return math.ceil(problem.end * problem.fastest / REACH[method]) if method in REACH else 0
+
+
 def enter(name: str, solver: Solver, method: str, exact: np.ndarray) -> Entry:
     problem, order = PROBLEMS[name], ORDERS.get(method, 1)
-    stable = math.ceil(problem.end * problem.fastest / REACH[method]) if method in REACH else 0
+    stable = stable_steps(name, method)
     first = {1: 1000, 2: 40 * problem.end, 4: 2 * problem.end}[order] * (not stable)
     least = stable or (10 if order == 1 else 1)
-    least = round(1 / DEFAULT_TOLERANCE) if method == "default" else least
     return Entry(solver, method, order, least, int(first), partial(error, name, exact))
 
 
-def against_fixed_steps(ours: list[Entry]) -> dict:
-    """The default tolerance, and the quicker kind of fixed step at its error."""
-    strang, high, adaptive = ours
-    adaptive.effort = round(1 / DEFAULT_TOLERANCE)
-    reached = adaptive.run(adaptive.effort)
-    fixed = [high] + [strang] * (reached > TARGET / 200)
-    for each in fixed:
-        each.qualify(reached)
-    interleave([adaptive, *fixed])
-    best = min(fixed, key=lambda each: each.seconds)
-    return {
-        "error": reached,
-        "adaptive": adaptive.seconds,
-        "method": best.method,
-        "fixed": best.seconds,
-    }
-
-
-def race(name: str, pythons: dict[str, str]) -> dict:
+def race(name: str, pythons: dict[str, str]) -> list[dict]:
     with tempfile.TemporaryDirectory() as folder:
-        exact, entries, solvers = reference(name, Path(folder)), [], []
+        exact, entries, solvers = reference(name, Path(folder), pythons), [], []
         for solver, known in methods(name).items():
             if pythons[solver] and known:
                 solvers.append(Solver(solver, pythons[solver], name, Path(folder)))
                 entries += [enter(name, solvers[-1], method, exact) for method in known]
         for each in entries:
-            each.qualify(TARGET)
+            if "default" in each.method:
+                each.run(each.effort)
+            else:
+                each.qualify(TARGET)
         interleave(entries)
         rows = [
             {"solver": each.solver.name, "version": each.version, "method": each.method,
@@ -122,35 +112,23 @@ def race(name: str, pythons: dict[str, str]) -> dict:
              "seconds": each.seconds}
             for each in entries
         ]  # fmt: skip
-        for row, each in zip(rows, entries, strict=True):
-            for doublings in (1, 2) if each.seconds < 2 else ():
-                each.run(each.effort * (10 if each.order == 1 else 2) ** doublings)
-            row["curve"] = [
-                (statistics.median(each.times[n]), each.errors[n]) for n in sorted(each.errors)
-            ]
-        compared = PROBLEMS[name].side and not PROBLEMS[name].landscape
-        default = against_fixed_steps(entries[:3]) if compared else None
         for solver in solvers:
             solver.close()
-    return {"rows": rows, "default": default}
+    return rows
 
 
-def report(name: str, result: dict) -> None:
-    rows = result["rows"]
-    ours = min(row["seconds"] for row in rows if row["solver"] == "rdforest")
+def report(name: str, rows: list[dict]) -> None:
+    """Ratios are to the first row, which is rdforest's default."""
+    ours = rows[0]["seconds"]
     print(f"\n{PROBLEMS[name].title}\n")
     print("| solver | method | steps or tolerance | error | compile (s) | stepping (s) | ratio |")
     print("|---" * 7 + "|")
     for row in rows:
         effort = row["effort"] if row["method"] in ORDERS else f"{1 / row['effort']:.1e}"
+        effort = "" if "default" in row["method"] else effort
         print(
             f"| {row['solver']} {row['version']} | {row['method']} | {effort} | {row['error']:.1e} "
             f"| {row['compile']:.1f} | {row['seconds']:.3g} | {row['seconds'] / ours:.3g} |"
-        )
-    if found := result["default"]:
-        print(
-            f"\nThe default tolerance gives {found['error']:.1e} in {found['adaptive']:.3g} s: "
-            f"{found['adaptive'] / found['fixed']:.2f} times as long as {found['method']} steps."
         )
     sys.stdout.flush()
 
@@ -170,7 +148,7 @@ def main() -> None:
         results[name] = race(name, pythons)
         report(name, results[name])
         options.figure.with_suffix(".json").write_text(json.dumps(results))
-    draw(results, TARGET, options.figure)
+    draw(results, options.figure)
 
 
 if __name__ == "__main__":

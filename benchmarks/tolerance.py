@@ -1,7 +1,7 @@
 """The final error over `time.tolerance`, for the shipped cases and the suite's problems.
 
-The error is the greatest relative L2 distance of any species from a run at 1e-9, or without a grid
-at 1e-13. Large grids are coarsened, which changes the ratios little.
+The error is the greatest relative L2 distance of any species from a run at 1e-8, or without a grid
+at 1e-13. Large grids are coarsened.
 """
 
 import sys
@@ -20,7 +20,7 @@ from problems import PROBLEMS
 from cases import case_of
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-MOST_CELLS = 128
+MOST_CELLS = 200
 
 
 def final_state(case: rdforest.Case, tolerance: float) -> tuple[np.ndarray, str]:
@@ -33,7 +33,7 @@ def report(name: str, case: rdforest.Case) -> None:
     grid = problem_of(case).grid
     if not grid.layers.keys() - {"#mask"} and min(grid.shape) > 2 * MOST_CELLS:
         case = rdforest.load_case(case, {f"grid.{axis}.cells": MOST_CELLS for axis in "xy"})
-    exact, method = final_state(case, 1e-9 if grid.axes else 1e-13)
+    exact, method = final_state(case, 1e-8 if grid.axes else 1e-13)
     sizes = np.maximum(np.linalg.norm(exact, axis=1), 1e-200)
     ratios = [
         (np.linalg.norm(final_state(case, each)[0] - exact, axis=1) / sizes).max() / each

@@ -54,27 +54,24 @@ def output_shares(folder: str, case: str) -> tuple[float, float, float]:
     return seconds["output"], seconds["output"] / whole, seconds["output"] / seconds["stepping"]
 
 
-def first_run() -> float:
+def first_runs() -> list[float]:
+    """With an empty cache; short ones with a new model and with other numbers; and a whole one."""
+    lines = [invasion(512), invasion(256, "time.end=1", "model.mortality=natural+competition")]
+    lines += [invasion(256, "time.end=1", "h=2.2"), invasion(512, "h=2.2")]
     with tempfile.TemporaryDirectory() as folder:
-        return measure(folder, "run", "pest-invasion")[0]
+        return [measure(folder, *each)[0] for each in lines]
 
 
 def main() -> None:
-    seconds = [first_run() for _ in range(3)]
-    print("`run pest-invasion` with an empty cache:", *(f"{each:.1f}" for each in seconds), "s\n")
+    medians = map(statistics.median, zip(*(first_runs() for _ in range(3)), strict=True))
+    labels = ("The first run", "a short one, new model", "a short one, new numbers", "whole")
+    print(
+        *(f"{label}: {each:.1f} s" for label, each in zip(labels, medians, strict=True)), sep="; "
+    )
     runs = [
-        ("first run at 64², with an empty cache", invasion(64), 1),
-        ("a later run, with another h", invasion(64, "h=2.2"), 5),
-        ("the first with adaptive steps", invasion(64, "time.tolerance=1e-4"), 1),
         ("`rdforest --help`", ["--help"], 5),
-        *((f"`{line}`", line.split(), 5) for line in ANALYSES),
-        *((f"`{line}`", line.split(), 3) for line in CONTINUATIONS),
-        ("4096² to t = 0.5, fixed steps", invasion(4096, "time.end=0.5"), 1),
-        (
-            "4096² to t = 0.5, adaptive steps",
-            invasion(4096, "time.end=0.5", "time.tolerance=1e-4"),
-            1,
-        ),
+        *((f"`{line}`", line.split(), 3) for line in ANALYSES),
+        *((f"`{line}`", line.split(), 1) for line in CONTINUATIONS),
     ]
     print("| run | seconds | peak memory (GB) |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
@@ -85,7 +82,7 @@ def main() -> None:
             print(f"| {label} | {statistics.median(seconds):.2f} | {max(memory):.2f} |", flush=True)
         print("\n| case | writing (s) | of the process | of stepping |\n|---|---|---|---|")
         for case in PLANAR:
-            runs = [output_shares(folder, case) for _ in range(6)][1:]
+            runs = [output_shares(folder, case) for _ in range(4)][1:]
             seconds, whole, stepping = map(statistics.median, zip(*runs, strict=True))
             print(f"| `{case}` | {seconds:.2f} | {whole:.0%} | {stepping:.0%} |", flush=True)
 

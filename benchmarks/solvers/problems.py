@@ -138,6 +138,7 @@ _MEMBERS = tuple(each.ravel() for each in np.meshgrid(RHO, H, indexing="ij"))
 PROBLEMS = {
     "landscape": landscape((453, 357), ecological=False),
     "ecological": landscape((453, 357), ecological=True),
+    "large": landscape((1359, 1073), ecological=False),
     **{f"invasion-{cells}": invasion(cells) for cells in (256, 512, 1024)},
     # The diffusivity D·u·N reaches 2.02.
     "windy": replace(

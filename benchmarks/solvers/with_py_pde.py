@@ -59,7 +59,7 @@ def build(method: str, steps: int):
 
 def prepare(method: str, steps: int):
     stepper, state = build(method, steps), start()
-    # One step compiles it, and leaves Adams-Bashforth with the start as its previous state.
+    # One step compiles it.
     stepper(start(), 0.0, PROBLEM.end / steps)
 
     def run():

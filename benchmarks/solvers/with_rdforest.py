@@ -16,8 +16,8 @@ warnings.simplefilter("ignore", rdforest.RdforestWarning)
 
 def ensemble(method: str, tolerance: float):
     """The whole call is timed. `summaries` also finds peaks, periods and outcomes."""
-    changes, options = {"time.tolerance": tolerance}, {}
-    if method != "summaries":
+    changes, options = {} if "default" in method else {"time.tolerance": tolerance}, {}
+    if "summaries" not in method:
         changes["output.times"], options["keep"] = [], "final"
     rdforest.sweep("pest-outcomes", changes, vary={"rho": RHO[:2], "h": H[:2]}, **options)
 
@@ -31,11 +31,13 @@ def ensemble(method: str, tolerance: float):
 def prepare(method: str, effort: int):
     if NAME == "ensemble":
         return ensemble(method, 1 / effort)
-    stepping = {"time.step": PROBLEM.end / effort, "scheme.high_order": method == "high-order"}
-    if method in ("adaptive", "auto", "default"):
-        named = "splitting" if method == "adaptive" else "auto"
-        stepping = {"time.tolerance": 1 / effort, "scheme.method": named}
-    case = rdforest.load_case(case_of(NAME), stepping | {"output.times": []})
+    stepping = {
+        "default": {},
+        "tolerance": {"time.tolerance": 1 / effort},
+        "strang": {"time.step": PROBLEM.end / effort},
+        "high-order": {"time.step": PROBLEM.end / effort, "scheme.high_order": True},
+    }
+    case = rdforest.load_case(case_of(NAME), stepping[method] | {"output.times": []})
     simulation = Run(case, threads=None).simulation
 
     def run():
