@@ -107,7 +107,8 @@ def check_names(case: Case, names: Iterable[str]) -> list[str]:
         if table == "parameters" and rest[0] in case.species:
             raise InputError(f"'{name}' is a species", f"For its start, write initial.{name}.")
         formula = problem.initial.get(rest[0]) if table == "initial" else known and known.formula
-        if formula and formula.variables - set(case.species if table == "initial" else ()):
+        allowed = set(case.species if table == "initial" else ())
+        if formula and len(rest) == 1 and formula.variables - allowed:
             warnings.append(
                 f"{name} varies in this case, and is replaced by a constant. To keep its shape, "
                 "multiply it by a parameter, and change that."

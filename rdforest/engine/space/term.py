@@ -45,7 +45,7 @@ class Flow:
     def slopes(self, tree: Expr) -> list[tuple[int, float, Expr]]:
         """The index of each species that a tree reads, the offset, and the derivative."""
         species = self.places.mesh.species
-        return [
+        found = [
             (species.index(bare), offset, slope)
             for name in sorted(names_in(tree))
             for offset, bare in [split_name(name)]
@@ -53,6 +53,8 @@ class Flow:
             and offset is not None
             and (slope := derivative(tree, name)) is not ZERO
         ]
+        # Not in the order of the names, so that renaming a species changes no compiled code.
+        return sorted(found, key=lambda each: each[:2])
 
     def sensitivities(self) -> dict[int, Expr]:
         """For each species that it reads, Σ|∂flow/∂w| over the cells."""
