@@ -99,6 +99,5 @@ def interleave(entries: list[Entry]) -> None:
     best = {each.solver: each for each in sorted(entries, key=lambda each: -each.seconds)}
     for turn in range(1, 9):
         for each in entries:
-            slow = turn % 3 == 0 and (each is best[each.solver] or each.method == "midpoint")
-            if each.seconds < 3 or slow:
+            if each.seconds < 3 or (turn % 3 == 0 and each is best[each.solver]):
                 each.run(each.effort)

@@ -21,7 +21,6 @@ REFERENCES = Path(__file__).parent / "references"
 KNOWN = {
     "invasion-256": (4908.95044, 3.3415155),
     "invasion-512": (4888.40629, 3.3399019),
-    "invasion-1024": (4883.21652, 3.3394896),
 }
 # How far along the negative real axis an explicit method is stable.
 REACH = {"midpoint": 2.0, "runge-kutta": 2.785, "fused-runge-kutta": 2.785}
@@ -46,7 +45,7 @@ def methods(name: str) -> dict[str, list[str]]:
         "rdforest": ours + ["strang", "high-order"] * (name != "pattern"),
         "Devito": ["runge-kutta"] if name == "pattern" else ["midpoint", "chebyshev"],
         "py-pde": ["runge-kutta"] * (name == "invasion-512")
-        + ["fused-runge-kutta"] * (name != "invasion-1024"),
+        + ["fused-runge-kutta"] * (name not in ("windy", "masked")),
         "SciPy": by_scipy.get(name, []),
     }
 

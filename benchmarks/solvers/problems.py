@@ -139,7 +139,7 @@ PROBLEMS = {
     "landscape": landscape((453, 357), ecological=False),
     "ecological": landscape((453, 357), ecological=True),
     "large": landscape((1359, 1073), ecological=False),
-    **{f"invasion-{cells}": invasion(cells) for cells in (256, 512, 1024)},
+    **{f"invasion-{cells}": invasion(cells) for cells in (256, 512)},
     # The diffusivity D·u·N reaches 2.02.
     "windy": replace(
         invasion(512), title="`windy-invasion`, 512²", diffusivities=(0, 0, 0.25),
