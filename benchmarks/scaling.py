@@ -50,10 +50,10 @@ def memory() -> None:
         measure(folder, *invasion(512))
         small, short, long = (
             measure(folder, *invasion(cells, "output.times=[]", f"time.end={end}"))[1]
-            for cells, end in ((512, 1), (2048, 1), (2048, 8))
+            for cells, end in ((1024, 1), (2048, 1), (2048, 8))
         )
-    each = 1e9 * (short - small) / (2048**2 - 512**2)
-    print(f"\nMemory: {each:.0f} bytes a cell. At 2048², {short:.2f} GB to t = 1, {long:.2f} to 8.")
+    each = 1e9 * (short - small) / (2048**2 - 1024**2)
+    print(f"Memory: {each:.0f} bytes a cell. At 2048², {short:.2f} GB to t = 1, {long:.2f} to 8.\n")
 
 
 @numba.njit(parallel=True)
@@ -82,6 +82,7 @@ def limit() -> None:
 
 
 if __name__ == "__main__":
-    growth()
+    # First, since a child's peak memory counts what this process held when it began.
     memory()
+    growth()
     limit()
