@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 
-import llvmlite
 import numba
 
 from rdforest.engine.jit.folder import cache_folder
@@ -20,7 +19,7 @@ _IN_CHILD = "RDFOREST_COMPILING_ASIDE"
 
 def require_working_compiler() -> None:
     """A numba newer than the tested one must once pass selftest.py, where a crash does no harm."""
-    version, passed = numba.__version__, cache_folder() / f"passed with {llvmlite.__version__}"
+    version, passed = numba.__version__, cache_folder() / "passed"
     if numba.version_info.short <= TESTED_NUMBA or _IN_CHILD in os.environ or passed.exists():
         return
     if _python("from rdforest.engine.selftest import main; main()").wait():
@@ -40,7 +39,7 @@ def load_kernels(modules: Sequence[str], workers: int) -> None:
     if workers > 1 and others and last not in sys.modules and _IN_CHILD not in os.environ:
         # If that fails, the module is compiled here as usual.
         with suppress(OSError):
-            cached = any(cache_folder().glob(f"*/{modules[-1]}.*.nbi"))
+            cached = any(cache_folder().glob(f"{modules[-1]}-*"))
             child = None if cached else _python(f"import {last}")
     try:
         if workers > 1:

@@ -4,10 +4,13 @@ import atexit
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from functools import cache
 from pathlib import Path
 
+import llvmlite
+import llvmlite.binding as llvm
 import numba
 import platformdirs
 
@@ -17,13 +20,24 @@ def digest(content: bytes) -> str:
 
 
 @cache
+def processor() -> tuple[str, str]:
+    """Its name and its features."""
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return "generic", ""
+
+
+@cache
 def cache_folder() -> Path:
-    """A folder for this version of the kernels: numba misses changes to a function's callees."""
+    """One for these kernels on this kind of machine, so that nothing in it goes out of date."""
     root = Path(os.environ.get("RDFOREST_CACHE") or platformdirs.user_cache_dir("rdforest"))
     engine = Path(__file__).parents[1]
     files = sorted(path for part in ("jit", "kernels") for path in (engine / part).glob("*.py"))
-    sources = b"".join(path.read_bytes() for path in files)
-    folder = root.absolute() / digest(sources + numba.__version__.encode())
+    # Numba goes by a file's place and time, and misses changes to a function's callees.
+    sources = [(str(path), path.stat().st_mtime, path.read_bytes()) for path in files]
+    tools = (sys.version, numba.__version__, llvmlite.__version__, processor())
+    folder = root.absolute() / digest(repr((sources, tools)).encode())
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

@@ -10,10 +10,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import llvmlite
 import llvmlite.binding as llvm
 
-from rdforest.engine.jit.folder import cache_folder, digest
+from rdforest.engine.jit.folder import cache_folder, digest, processor
 
 _LOADING = threading.Lock()
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -25,7 +24,7 @@ tanh erf erfc hypot floor ceil sqrt"""
 @cache
 def compiled(source: str) -> int:
     """The address of the function in the source, which is as translate.py describes it."""
-    name = f"loop_{digest(repr((source, _processor(), llvmlite.__version__)).encode())}"
+    name = f"loop_{digest(source.encode())}"
     path = cache_folder() / f"{name}.bin"
     code = _read(path) or _compile(source, name, path)
     with _LOADING:
@@ -49,7 +48,7 @@ def _compile(source: str, name: str, path: Path) -> bytes:
     from rdforest.engine.jit.translate import translate
 
     machine = _machine()
-    module = llvm.parse_assembly(translate(source, name, 8 if "+avx512f" in _processor()[1] else 4))
+    module = llvm.parse_assembly(translate(source, name, 8 if "+avx512f" in processor()[1] else 4))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)
@@ -64,20 +63,11 @@ def _compile(source: str, name: str, path: Path) -> bytes:
     return code
 
 
-@cache
-def _processor() -> tuple[str, str]:
-    """Its name and its features."""
-    try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        return "generic", ""
-
-
 def _machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(*_processor(), opt=2, jit=True)
+    return target.create_target_machine(*processor(), opt=2, jit=True)
 
 
 @cache

@@ -7,7 +7,6 @@ one, which calls by address.
 import threading
 from collections.abc import Callable
 from functools import cache
-from types import FunctionType
 from typing import Any
 
 from llvmlite import ir
@@ -80,10 +79,7 @@ def task(signature: str, phases: int = 1) -> Callable[[Callable[..., int]], Call
 
     def decorate(function: Callable[..., int]) -> Callable[..., int]:
         body: Any = callback(f"i8(i8, i8, {signature})")(function)
-        # Under a name of its own, or processes that compile at once could mix up numba's index.
-        own = FunctionType(_enter.__code__, globals())
-        own.__qualname__ = f"{function.__module__}.{function.__name__}"
-        enter = kernel(f"i8(i8, i8, Tuple((i8, i8, {signature})))")(own)
+        enter = kernel(f"i8(i8, i8, Tuple((i8, i8, {signature})))")(_enter)
 
         def run(workers: int, *args: Any, phases: int = phases) -> int:
             with _ONE_AT_A_TIME:
