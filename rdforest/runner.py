@@ -17,11 +17,15 @@ from rdforest.output.files import check_target
 from rdforest.output.memory import MemoryWriter
 from rdforest.output.metadata import Attributes, Log, outcome
 from rdforest.output.reading import open_result
+from rdforest.reading.inputs import refuse_input
 
 if TYPE_CHECKING:
     import xarray
 
     from rdforest.output.netcdf import NetcdfWriter
+
+_OTHER_FORMATS = """.csv .tsv .txt .xls .xlsx .ods .json .geojson .parquet .rds .rdata .mat .npy
+.npz .zarr .tif .tiff .asc .img .gpkg .shp .png .jpg .jpeg .gif .svg .pdf .mp4 .html .zip .gz"""
 
 
 class Writer(Protocol):
@@ -87,12 +91,17 @@ class Run:
 
 
 def check_output(case: Case, path: Path, overwrite: bool, resume: bool) -> None:
-    if path.suffix.lower() == ".toml" or path.resolve() == Path(problem_of(case).file).resolve():
+    if (suffix := path.suffix.lower()) == ".toml":
         raise InputError("is a case file's name", "Give the output the ending .nc.", file=str(path))
+    if suffix in _OTHER_FORMATS.split() and not (resume and path.is_file()):
+        raise InputError(
+            f"would hold netCDF, not {suffix[1:]}",
+            "End it with .nc. From that, `rdforest export` and `rdforest plot` make other formats.",
+            file=str(path),
+        )
     if overwrite and resume:
         raise InputError("a run cannot both overwrite and resume", "Choose one of the two.")
-    if f'"{path.resolve()}"' in case.to_toml():
-        raise InputError("is an input of the case", "Give the output another name.", file=str(path))
+    refuse_input(path, source_of(case).inputs)
     try:
         check_target(path, overwrite or resume)
     except InputError as error:

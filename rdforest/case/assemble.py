@@ -1,5 +1,8 @@
 """From the tables of a case file to the model, grid and conditions that they describe."""
 
+import re
+from dataclasses import replace
+
 from rdforest.case.case import Problem, Storage
 from rdforest.case.events import build_event
 from rdforest.case.recipe import Recipe
@@ -30,9 +33,15 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
     events = tuple(build_event(*each, schedule, scope) for each in recipe.parts.events.items())
     included = _included([*recipe.include, *case.output.include], scope)
     used = scope.variables.union(*(each.variables for each in included.values()))
+    observed = {re.sub("^(total|mean)_", "", n) for n in case.fit.columns} if case.fit else set()
+    used = used.union(*(scope.named[name].variables for name in observed & scope.named.keys()))
     text = case.grid.mask if case.grid else None
     mask = None if text is None else scope.formula(text, "grid.mask")
     grid = scope.sources.finished(mask, used)
+    # The maps that nothing uses are not kept, so parameters that read them have no value.
+    dropped = scope.sources.layer_names - grid.layers.keys()
+    kept = {name: p for name, p in parameters.items() if dropped.isdisjoint(p.formula.variables)}
+    model = replace(model, parameters=kept)
     decisive = frozenset([*scope.decisive, *(postorder(mask.tree) if mask else ())])
     for name, _ in (each for each in boundaries if each[1] == EDGE and grid.mask is None):
         raise InputError(

@@ -137,6 +137,7 @@ class Origin:
     """A case as it was read: `file` is how messages name it, `folder` where its paths start.
 
     Paths in changes start from `home`. A shipped case has no folder of the user's for them.
+    `path` is that of the case file, if there is one.
     """
 
     document: dict[str, Any]
@@ -145,16 +146,21 @@ class Origin:
     folder: Path
     home: Path
     warnings: tuple[str, ...] = ()
+    path: str = ""
 
 
 @dataclass(frozen=True)
 class Source:
-    """What a case was made from, and what there was to tell the user on reading it."""
+    """What a case was made from, and what there was to tell the user on reading it.
+
+    `inputs` are the paths of all the files that were read.
+    """
 
     origin: Origin
     changes: dict[str, Any]
     notes: list[str]
     warnings: list[str]
+    inputs: frozenset[str]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

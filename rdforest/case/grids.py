@@ -1,20 +1,23 @@
 """From the [grid] table to a grid: written out, or taken from a raster."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rdforest.case.maps import in_system, on_grid
+from rdforest.case.maps import in_system, on_grid, with_likely_system
 from rdforest.case.memory import require_memory
-from rdforest.case.schema import GridTable
+from rdforest.case.schema import CropTable, GridTable
 from rdforest.case.source_tables import RasterTable
 from rdforest.errors import InputError, RdforestError, blame, import_extra
-from rdforest.grid.georeference import georeference, read_crs
+from rdforest.grid.georeference import georeference, name_of, read_crs
 from rdforest.grid.grid import MASK, Axis, Grid
+from rdforest.reading.lengths import short_unit
 from rdforest.reading.memory import remembered
-from rdforest.reading.raster import Raster, open_raster
+from rdforest.reading.rasters.opening import open_raster
+from rdforest.reading.rasters.raster import LONGITUDE_LATITUDE, Raster
 
 # For x and perhaps y: the start, the end and the number of cells.
 Spans = list[tuple[float, float, int]]
@@ -38,7 +41,7 @@ def build_grid(table: GridTable | None, notes: list[str], warnings: list[str]) -
         grid = _grid(table, [(a.start, a.end, a.cells) for a in (table.x, table.y) if a], crs, None)
     else:
         try:
-            grid = _like(table, Path(table.like), notes)
+            grid = _like(table, Path(table.like), notes, warnings)
         except RdforestError as error:
             if not error.key:
                 error.cause, error.key = f"{table.like}: {error.cause}", "grid.like"
@@ -61,7 +64,7 @@ def _grid(table: GridTable, spans: Spans, crs: Any, own_units: str | None) -> Gr
             "a line has no coordinate system", "Add a y axis, or remove it.", "grid.crs"
         )
     place, units = georeference(crs, table.units) if crs else (None, table.units or own_units or "")
-    if own_units and not place and units != own_units:
+    if own_units and not place and short_unit(units) != own_units:
         remedy = (
             f"Remove it to work in {own_units}. Without a coordinate system, nothing is converted."
         )
@@ -79,31 +82,32 @@ def _grid(table: GridTable, spans: Spans, crs: Any, own_units: str | None) -> Gr
     return Grid(tuple(axes), units, place)
 
 
-def _like(table: GridTable, path: Path, notes: list[str]) -> Grid:
+def _like(table: GridTable, path: Path, notes: list[str], warnings: list[str]) -> Grid:
     if table.x or table.y:
         raise InputError(
             "has both 'like' and axes", "Keep one. To take a part, use 'crop'.", "grid"
         )
-    raster, own = open_raster(path, any_map=True), None
-    if raster.crs:
-        own = read_crs(raster.crs)
+    raster = open_raster(path, any_map=True)
+    if table.crs is not None:
+        raster = with_likely_system(raster, path.name, warnings)
+    own, crop = read_crs(raster.crs) if raster.crs else None, table.crop
     with blame(key="grid.crs"):
         crs = own if table.crs is None else read_crs(table.crs)
-    window = _window(raster, table)
-    raster = in_system(raster, table.crs)
-    a, b, c, d, e, f = raster.transform
-    corners = np.array(
-        [[a * i + b * j + c, d * i + e * j + f] for i in window[0] for j in window[1]]
-    )
-    box, counts = [*corners.min(axis=0), *corners.max(axis=0)], np.ptp(window, axis=1).tolist()
+    if own and own.is_geographic and crop.x:
+        crop = crop.model_copy(update={"x": (longitudes := _eastwards(crop.x))})
+        raster = raster.facing(sum(longitudes) / 2)
+    columns, rows = _window(raster, crop)
+    raster = raster if own else in_system(raster, table.crs)
+    a, b, _, d, e, _ = raster.transform
+    box, counts = raster.box_of(columns, rows), [columns[1] - columns[0], rows[1] - rows[0]]
     if own and crs and not crs.is_projected and table.crs is None:
-        crs = _local_projection(box)
+        crs = _local_projection(box, own)
     moved = bool(own and crs and not own.equals(crs, ignore_axis_order=True))
     if moved or b or d:
         box, counts = (
             _projected(box, counts, own, crs) if moved else (box, _square(box, a * e - b * d))
         )
-        how = f"projected from {own.name} to {crs.name}" if moved and own and crs else "turned"
+        how = f"projected from {name_of(own)} to {name_of(crs)}" if moved else "turned"
         notes.append(f"{path.name} is {how}, onto square cells.")
     spans = [
         _coarsened(box[k], box[k + 2], counts[k], table.coarsen, k) for k in range(2 - raster.line)
@@ -127,10 +131,19 @@ def _like(table: GridTable, path: Path, notes: list[str]) -> Grid:
     )
 
 
-def _window(raster: Raster, table: GridTable) -> list[list[int]]:
+def _eastwards(ends: Sequence[float]) -> list[float]:
+    """A crop from 350° to 10°, or from 170° to −170°, goes the short way round."""
+    west, east = ends
+    if west - east > 180:
+        east += 360
+    turns = 360 * round((west + east) / 720)
+    return [west - turns, east - turns]
+
+
+def _window(raster: Raster, crop: CropTable) -> list[tuple[int, int]]:
     """The first column and the one after the last, and likewise the rows, that the crop touches."""
-    (a, b, c, d, e, f), window = raster.transform, [[0, raster.shape[1]], [0, raster.shape[0]]]
-    for k, (ends, step, start) in enumerate(((table.crop.x, a, c), (table.crop.y, e, f))):
+    (a, b, c, d, e, f), window = raster.transform, [(0, raster.shape[1]), (0, raster.shape[0])]
+    for k, (ends, step, start) in enumerate(((crop.x, a, c), (crop.y, e, f))):
         if ends is None:
             continue
         if b or d:
@@ -143,15 +156,24 @@ def _window(raster: Raster, table: GridTable) -> list[list[int]]:
             least, most = sorted((start, start + step * window[k][1]))
             remedy = f"Choose from {least:.9g} to {most:.9g}, in the raster's own coordinates."
             raise InputError("lies off the raster", remedy, f"grid.crop.{'xy'[k]}")
-        window[k] = [first, stop]
+        window[k] = (first, stop)
     return window
 
 
-def _local_projection(box: list[float]) -> Any:
+def _local_projection(box: list[float], own: Any) -> Any:
     """The UTM zone of the middle; for more than a zone or near a pole, an equal-area one."""
     longitude, latitude = (box[0] + box[2]) / 2, (box[1] + box[3]) / 2
+    if own.is_derived:
+        # A rotated pole, as regional climate models have.
+        change = import_extra("pyproj", "geo").Transformer.from_crs
+        to_degrees = change(own, LONGITUDE_LATITUDE, always_xy=True).transform
+        longitude, latitude = to_degrees(longitude, latitude)
     if box[2] - box[0] > 8 or abs(latitude) > 80:
-        return read_crs(f"+proj=laea +lon_0={longitude:.3f} +lat_0={latitude:.3f} +datum=WGS84")
+        wkt = read_crs(f"+proj=laea +lon_0={longitude:.3f} +lat_0={latitude:.3f} +datum=WGS84")
+        east, north = (longitude + 180) % 360 - 180, latitude
+        centre = f"{abs(north):.1f} {'SN'[int(north >= 0)]}, {abs(east):.1f} {'WE'[int(east >= 0)]}"
+        name = f'"Lambert azimuthal equal-area at {centre}"'
+        return read_crs(wkt.to_wkt().replace('"unknown"', name, 1))
     return read_crs((32600 if latitude >= 0 else 32700) + int((longitude + 180) % 360 // 6) + 1)
 
 
@@ -165,7 +187,7 @@ def _projected(
     here, *beside = (np.array(change.transform(*place)) for place in (middle, *(middle + steps)))
     if not np.isfinite([*new, *here]).all():
         raise InputError(
-            f"cannot be projected to {crs.name}", "Use grid.crop, or another grid.crs."
+            f"cannot be projected to {name_of(crs)}", "Use grid.crop, or another grid.crs."
         )
     return new, _square(new, float(np.linalg.det(np.subtract(beside, here))))
 

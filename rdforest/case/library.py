@@ -1,5 +1,6 @@
 """Finding the built-in models and the shipped cases."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from rdforest.errors import InputError, suggest
@@ -39,3 +40,16 @@ def find_case(case: str | Path) -> Path:
         "Check the path. " + suggest(path.stem, shipped, "shipped cases"),
         file=str(case),
     )
+
+
+def passed_over(case: str) -> list[str]:
+    """A warning if the name gives a shipped case, though the user has another of that name."""
+    own, shipped = Path(f"{case}.toml"), shipped_cases().get(case)
+    with suppress(OSError):
+        if shipped and find_case(case) == shipped and _words(own) != _words(shipped):
+            return [f"This is the shipped case {case}, not your {own}. For yours, write {own}."]
+    return []
+
+
+def _words(path: Path) -> list[bytes]:
+    return path.read_bytes().split()

@@ -11,7 +11,7 @@ from rdforest.case.assemble import build_problem
 from rdforest.case.case import Case, Origin, Problem, Source, source_of
 from rdforest.case.checks import check_values
 from rdforest.case.grids import build_grid
-from rdforest.case.library import find_case, shipped_cases
+from rdforest.case.library import find_case, passed_over, shipped_cases
 from rdforest.case.overrides import apply_changes, key_path, plain
 from rdforest.case.prepare import with_whole_paths, without_dates
 from rdforest.case.recipe import Recipe, gather
@@ -23,6 +23,7 @@ from rdforest.case.sources import Sources
 from rdforest.case.validation import validate, with_known_keys
 from rdforest.errors import InputError, blame, suggest
 from rdforest.model.tokens import NAME
+from rdforest.reading.inputs import noted, noting_reads
 from rdforest.reading.toml import Document, read_toml
 
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
@@ -52,10 +53,10 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
     file, home = (
         (path.stem, Path.cwd()) if path in shipped_cases().values() else (str(path), folder)
     )
-    warnings: list[str] = []
+    warnings = passed_over(case) if isinstance(case, str) else []
     with blame(file=file):
-        document = with_known_keys(CaseFile, read_toml(path, warnings))
-    origin = Origin(document, path.stem, file, folder, home, tuple(warnings))
+        document = with_known_keys(CaseFile, read_toml(noted(path), warnings))
+    origin = Origin(document, path.stem, file, folder, home, tuple(warnings), str(path.absolute()))
     return load_from(origin, changes or {})
 
 
@@ -66,7 +67,7 @@ def changed_document(origin: Origin, changes: Mapping[str, Any]) -> Document:
 
 def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
     notes, warnings = list[str](), list(origin.warnings)
-    with blame(file=origin.file):
+    with blame(file=origin.file), noting_reads() as read:
         document = changed_document(origin, changes)
         _check_format(document)
         numbers, calendar = without_dates(document)
@@ -83,7 +84,9 @@ def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
         check_values(problem)
     resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))
     warnings, notes = (list(dict.fromkeys(each)) for each in (warnings, notes))
-    return Case(tables.title, problem, Source(origin, dict(changes), notes, warnings), resolved)
+    inputs = frozenset(filter(None, [*read, origin.path]))
+    source = Source(origin, dict(changes), notes, warnings, inputs)
+    return Case(tables.title, problem, source, resolved)
 
 
 def _check_format(document: Document) -> None:

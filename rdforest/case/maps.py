@@ -1,7 +1,7 @@
 """Bringing a raster onto the case's grid."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,8 +13,10 @@ from rdforest.case.source_tables import RasterTable
 from rdforest.errors import InputError, import_extra
 from rdforest.grid.georeference import read_crs
 from rdforest.grid.grid import Grid
+from rdforest.reading.lengths import metres_in
 from rdforest.reading.numbers import without_codes
-from rdforest.reading.raster import Raster
+from rdforest.reading.rasters.cf import in_units_of
+from rdforest.reading.rasters.raster import LONGITUDE_LATITUDE, Raster
 
 # A map of whole numbers with no more values than this is taken for classes.
 _MOST_CLASSES = 30
@@ -25,11 +27,25 @@ Use = Literal["test", "parameter", "quantity"]
 
 
 def in_system(raster: Raster, crs: Any) -> Raster:
-    """A raster that gives km and no system, in the units of the system that it is said to have."""
-    if raster.crs or raster.units != "km" or not crs or not read_crs(crs).is_projected:
+    """In the units of the system that it is said to have, if it names others."""
+    return in_units_of(raster, read_crs(crs)) if crs and raster.units else raster
+
+
+def with_likely_system(raster: Raster, name: str, warnings: list[str]) -> Raster:
+    """For a projected grid. A raster that names no system is in degrees if it looks so."""
+    if raster.crs or metres_in(raster.units) or raster.line or not fits_degrees(raster.box):
         return raster
-    factor = 1000 / read_crs(crs).axis_info[0].unit_conversion_factor
-    return replace(raster, transform=tuple(factor * each for each in raster.transform), units="")
+    warnings.append(
+        f"{name} names no coordinate system, and its coordinates look like degrees, so they are "
+        "taken for longitude and latitude. To settle that, give it a .prj file."
+    )
+    return replace(raster, crs=LONGITUDE_LATITUDE)
+
+
+def fits_degrees(box: Sequence[float]) -> bool:
+    """With a margin for cells that are centred on a pole or a seam."""
+    west, south, east, north = box
+    return west > -182 and east < 362 and south > -92 and north < 92
 
 
 def on_grid(raster: Raster, table: RasterTable, grid: Grid, use: Use) -> tuple[Array, str]:
@@ -40,6 +56,8 @@ def on_grid(raster: Raster, table: RasterTable, grid: Grid, use: Use) -> tuple[A
     theirs = table.crs or raster.crs
     ours = grid.georeference.wkt if grid.georeference else ""
     raster = in_system(raster, theirs or ours)
+    if not (theirs or ours) and (own := metres_in(raster.units)) and (to := metres_in(grid.units)):
+        raster = raster.scaled(own / to, grid.units)
     if theirs and not ours and not read_crs(theirs).is_projected:
         remedy = 'Give the grid a projected system with grid.crs, or use [grid] like = "FILE".'
         raise InputError("is in degrees, and the grid has no coordinate system", remedy)
@@ -60,15 +78,13 @@ def on_grid(raster: Raster, table: RasterTable, grid: Grid, use: Use) -> tuple[A
         inside = (x > centres.min() - half) & (x < centres.max() + half)
         return np.where(inside, np.interp(x, centres[order], values[order]), np.nan)[None], "linear"
     systems = (_PLANE, _PLANE) if same else (read_crs(theirs).to_wkt(), ours)
-    values, method = _warped(raster, table, grid, systems, use)
-    if not same and read_crs(theirs).is_geographic:
-        # Longitudes may run from 0 to 360.
-        a, b, c, *rest = raster.transform
-        for turn in (-360, 360):
-            turned = replace(raster, transform=(a, b, c + turn, *rest))
-            more, other = _warped(turned, table, grid, systems, use)
-            values, method = np.where(np.isnan(values), more, values), method or other
-    return values, method
+    return _warped(raster, table, grid, systems, use)
+
+
+def box_of(grid: Grid) -> tuple[float, float, float, float]:
+    """West, south, east and north, in the map's own units."""
+    (width, _, west, _, height, south), (ny, nx) = transform_of(grid), grid.shape
+    return west, south, west + nx * width, south + ny * height
 
 
 def transform_of(grid: Grid) -> tuple[float, ...]:
@@ -141,11 +157,13 @@ def _warped(
     raster: Raster, table: RasterTable, grid: Grid, systems: tuple[str, str], use: Use
 ) -> tuple[Array, str]:
     warp, affine = import_extra("rasterio.warp", "geo"), import_extra("affine", "geo").Affine
+    box = list(warp.transform_bounds(*systems[::-1], *box_of(grid)))
+    if read_crs(systems[0]).is_geographic and np.isfinite(box).all():
+        # Longitudes may run from 0 to 360, and the grid may lie across 0° or 180°.
+        box[2] += 360 * (box[0] > box[2])
+        raster = raster.facing((box[0] + box[2]) / 2)
+        box[::2] = raster.box[::2] if box[2] - box[0] > 180 else box[::2]
     theirs, ours = np.array(raster.transform, float).reshape(2, 3), transform_of(grid)
-    (width, _, west, _, height, south), (ny, nx) = ours, grid.shape
-    box = warp.transform_bounds(*systems[::-1], west, south, west + nx * width, south + ny * height)
-    if box[0] > box[2]:
-        box = (-180, box[1], 180, box[3])
     offsets = np.array([(x, y) for x in box[::2] for y in box[1::2]]) - theirs[:, 2]
     corners = np.linalg.solve(theirs[:, :2], offsets.T).T[:, ::-1]
     found = np.full(grid.shape, np.nan)

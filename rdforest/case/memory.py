@@ -1,15 +1,8 @@
 """Refusing work that cannot fit in memory, before any of it is allocated."""
 
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
-
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
-
-# A container's limit is not visible in the machine's figures.
-_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from rdforest.resources import free_memory
 
 
 def size_text(size: float) -> str:
@@ -47,14 +40,6 @@ def working_bytes(problem: Problem) -> int:
         + (8 if len(problem.grid.axes) == 1 else 3)
     )
     return int(8 * fields) * problem.grid.size
-
-
-def free_memory() -> int:
-    available: int = psutil.virtual_memory().available
-    for limit in _LIMITS:
-        with suppress(OSError, ValueError):
-            available = min(available, int(Path(limit).read_text()))
-    return available
 
 
 def require_memory(size: int, what: str, remedy: str, key: str) -> None:

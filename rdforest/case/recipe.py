@@ -18,7 +18,7 @@ from rdforest.case.schema import (
 )
 from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame, suggest
-from rdforest.reading.copies import located
+from rdforest.reading.inputs import located
 from rdforest.reading.toml import read_toml
 
 Entry = TypeVar("Entry", bound=Table)

@@ -305,7 +305,7 @@ class FitTable(Table):
     missing: Numbers | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
-    dates: Literal["dmy", "mdy"] | None = None
+    dates: Literal["dmy", "mdy", "ymd", "excel"] | None = None
 
 
 class ModelParts(Table):

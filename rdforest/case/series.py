@@ -1,5 +1,6 @@
 """A parameter's values over time, from a table."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,18 +9,19 @@ from rdforest.arrays import Array
 from rdforest.case.schedule import Schedule
 from rdforest.case.source_tables import SeriesTable
 from rdforest.errors import InputError
-from rdforest.reading.dates import Calendar
 from rdforest.reading.numbers import without_codes
 from rdforest.reading.table import Table
+
+# Excel's number for a day in 1927. Smaller ones are more likely years.
+_FIRST_EXCEL_DAY = 10_000
 
 
 def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, list[str]]:
     """Times in order, their values, and warnings."""
-    rows = Table(
-        Path(table.series), [table.time, table.column], table.sheet, table.decimal, table.dates
-    )
+    names = [table.time, table.column]
+    rows = Table(Path(table.series), names, table.sheet, table.decimal, table.dates, timed=names)
     values, warnings = without_codes(rows.numbers(table.column), table.missing), []
-    times = times_in(rows, table.time, schedule.calendar)
+    times = times_in(rows, table.time, schedule)
     known = np.isfinite(values)
     for row in np.flatnonzero(known & np.isnan(times))[:1].tolist():
         raise rows.error(row, f"'{table.time}' is empty", "Fill it in, or remove the row.")
@@ -40,14 +42,29 @@ def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, l
     return times[order], values[order] * table.scale + table.offset, warnings
 
 
-def times_in(rows: Table, column: str, calendar: Calendar | None) -> Array:
-    """On the case's own clock."""
-    if not rows.has_dates(column):
-        return rows.numbers(column)
-    if not calendar:
-        remedy = "Give the case a date to start from, as in time.start = 2020-05-01."
-        raise InputError(f"its '{column}' has dates, and the case has none", remedy)
-    return np.array([calendar.time(each) for each in rows.dates(column)])
+def times_in(rows: Table, column: str, schedule: Schedule) -> Array:
+    """On the case's own clock.
+
+    In a dated case, numbers that miss the run on that clock are dates if they then meet it.
+    """
+
+    def meets_run(times: Array) -> bool:
+        return bool((times <= schedule.end).any() and (times >= schedule.start).any())
+
+    calendar = schedule.calendar
+    if rows.has_dates(column):
+        if not calendar:
+            remedy = "Give the case a date to start from, as in time.start = 2020-05-01."
+            raise InputError(f"its '{column}' has dates, and the case has none", remedy)
+        return np.array([calendar.time(each) for each in rows.dates(column)])
+    numbers = rows.numbers(column)
+    if calendar and not meets_run(numbers) and (numbers >= _FIRST_EXCEL_DAY).all():
+        for form in ("ymd", "excel"):
+            with suppress(InputError):
+                times = np.array([calendar.time(each) for each in rows.dates(column, form)])
+                if meets_run(times):
+                    return times
+    return numbers
 
 
 def _check_cover(times: Array, table: SeriesTable, schedule: Schedule) -> None:

@@ -48,4 +48,4 @@ class SeriesTable(FromTable):
     scale: Number = 1.0
     offset: Number = 0.0
     missing: Numbers | None = None
-    dates: Literal["dmy", "mdy"] | None = None
+    dates: Literal["dmy", "mdy", "ymd", "excel"] | None = None

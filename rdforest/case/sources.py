@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.maps import Use, on_grid
+from rdforest.case.maps import Use, box_of, fits_degrees, on_grid, with_likely_system
 from rdforest.case.memory import require_memory
 from rdforest.case.points import read_points, released
 from rdforest.case.schedule import Schedule
@@ -23,7 +23,7 @@ from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula
 from rdforest.model.tree import Expr, symbol
 from rdforest.reading.memory import remembered
-from rdforest.reading.raster import open_raster
+from rdforest.reading.rasters.opening import open_raster
 
 
 @dataclass
@@ -38,6 +38,10 @@ class Sources:
     _entries: dict[str, dict[str, Any]] = field(default_factory=dict)
     _maps: dict[str, tuple[str, Array]] = field(default_factory=dict)
     _points: dict[str, tuple[PointsTable, Array, Array]] = field(default_factory=dict)
+
+    @property
+    def layer_names(self) -> set[str]:
+        return {*self._maps, *self._points}
 
     def tree(self, entry: dict[str, Any], key: str, forcing: Forcing) -> Expr:
         name = f"#{key}"
@@ -62,6 +66,8 @@ class Sources:
     def _map(self, table: RasterTable, key: str) -> tuple[str, Array]:
         path, region = Path(table.file), key.endswith(".region")
         raster = open_raster(path, table.band, table.variable, table.time)
+        if self.grid.georeference and not table.crs and not fits_degrees(box_of(self.grid)):
+            raster = with_likely_system(raster, path.name, self.warnings)
         use: Use = "parameter" if key.startswith(("parameters.", "definitions.")) else "quantity"
         use = "test" if region or key == "grid.mask" else use
         values, method = remembered(

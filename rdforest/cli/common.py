@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from rdforest.errors import InputError, RdforestError, SimulationError
+from rdforest.reading.inputs import noting_reads
 
 if TYPE_CHECKING:
     from rdforest.case.case import Case
@@ -66,7 +67,9 @@ def reported(command: Callable[..., Report]) -> Callable[..., None]:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            report = command(**options)
+            # No command may write over what it has read.
+            with noting_reads():
+                report = command(**options)
         except (RdforestError, MemoryError) as caught:
             shortage = SimulationError("ran out of memory", "Use fewer cells.")
             error = caught if isinstance(caught, RdforestError) else shortage

@@ -1,5 +1,6 @@
 """`rdforest export`"""
 
+from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -41,26 +42,34 @@ def export(
     """Write a result as GeoTIFF or as CSV."""
     from rdforest.output.export import export, exportable
     from rdforest.output.files import free_name
-    from rdforest.output.reading import open_result
+    from rdforest.output.reading import as_modelled, open_result
+    from rdforest.reading.inputs import same_file
 
     def named(ending: str, suffix: str) -> Path:
         stem = file.with_name(file.stem + ending)
-        return Path(f"{stem}{suffix}") if overwrite else free_name(stem, suffix)
+        if not overwrite:
+            return free_name(stem, suffix)
+        # On a disk that is blind to case, the species N and n would share a file.
+        paths = (Path(f"{stem}{f'-{k}' * (k > 1)}{suffix}") for k in count(1))
+        return next(p for p in paths if not any(same_file(p, Path(each)) for each in written))
 
-    names = [name.strip() for entry in species or [] for name in entry.split(",")]
+    names, written = [name.strip() for e in species or [] for name in e.split(",")], list[str]()
     with waiting("Exporting"), open_result(file) as result, blame(file=str(file)):
-        if output or totals or "y" not in result.dims or not exportable(result):
-            jobs = {output or named("-totals" * totals, ".csv"): names}
+        if (
+            output
+            or totals
+            or "y" not in result.dims
+            or not (maps := exportable(as_modelled(result)))
+        ):
+            jobs = [("-totals" * totals, ".csv", names)]
         else:
             # A name from the file must not lead out of the folder.
-            safe = {
-                name: "".join(c if c.isalnum() else "_" for c in name)
-                for name in names or exportable(result)
-            }
-            jobs = {named(f"-{each}", ".tif"): [name] for name, each in safe.items()}
-        for path, chosen in jobs.items():
+            safe = {n: "".join(c if c.isalnum() else "_" for c in n) for n in names or maps}
+            jobs = [(f"-{each}", ".tif", [name]) for name, each in safe.items()]
+        for ending, suffix, chosen in jobs:
+            path = output or named(ending, suffix)
             export(
                 result, path, species=chosen, times=times or [], totals=totals, overwrite=overwrite
             )
-    written = list(map(str, jobs))
+            written.append(str(path))
     return Report({"outputs": written}, [f"Wrote {', '.join(written)}."])

@@ -19,7 +19,6 @@ from rdforest.cli.common import (
 )
 from rdforest.cli.progress import waiting
 from rdforest.cli.studies import SchedulerOption, warnings_said
-from rdforest.errors import InputError
 
 if TYPE_CHECKING:
     import xarray
@@ -51,19 +50,16 @@ def fit(
     as_json: JsonOption = False,
 ) -> Report:
     """Fit the values that the case's [fit] table frees to data. Write the case and a figure."""
-    from rdforest.case.case import problem_of
     from rdforest.output.files import check_target, free_name, write_new
+    from rdforest.reading.inputs import noted
     from rdforest.studies.fitting.fit import find_fit
 
-    loaded = load(case, settings)
+    loaded, data = load(case, settings), noted(data)
     stem = Path(f"{loaded.name}-fitted")
     named = output or (Path(f"{stem}.toml") if overwrite else free_name(stem, ".toml", ".png"))
     is_case = named.suffix.lower() == ".toml"
     saver = Saver(named.with_suffix(""), None if is_case else named, True, overwrite)
     path = named if is_case else named.with_suffix(".toml")
-    for each in (each for each in (named, path) if each.exists()):
-        if each.resolve() in (data.resolve(), Path(problem_of(loaded).file).resolve()):
-            raise InputError("is an input of the fit", "Give another name with -o.", file=str(each))
     check_target(path, overwrite)
     with warnings_said(), waiting("Preparing") as progress:
         found = find_fit(loaded, data, profiles, scheduler, threads, progress)

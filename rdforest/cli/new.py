@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rdforest.cli.common import JsonOption, OverwriteOption, Report
+from rdforest.cli.common import JsonOption, OverwriteOption, Report, say
 
 
 def new(
@@ -20,15 +20,18 @@ def new(
     as_json: JsonOption = False,
 ) -> Report:
     """Write a commented case file to start from."""
-    from rdforest.case.library import TEMPLATE, find_case, shipped_cases
+    from rdforest.case.library import TEMPLATE, find_case, passed_over, shipped_cases
     from rdforest.errors import blame
     from rdforest.output.files import write_new
+    from rdforest.reading.inputs import noted
     from rdforest.reading.toml import read_text
 
     path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
     original = find_case(source) if source else shipped_cases().get(path.stem, TEMPLATE)
+    for warning in passed_over(source) if source else ():
+        say(f"Warning: {warning}", aside=True)
     with blame(file=str(original)):
-        text = read_text(original)
+        text = read_text(noted(original))
     # A shipped case's small data files go with it. Those that are already there are the user's.
     shipped = original in shipped_cases().values()
     data = [

@@ -84,7 +84,7 @@ def draw(file: Path, output: Path | None, choices: "Choices", overwrite: bool) -
         first = file if overwrite else free_name(file.with_suffix(""), *suffixes)
         paths = [output] if output else [first.with_suffix(suffix) for suffix in suffixes]
         for path in paths:
-            check_target(path, overwrite and path.resolve() != file.resolve())
+            check_target(path, overwrite)
         for path in paths:
             save(result, choices, path, overwrite)
     names = [str(path) for path in paths]

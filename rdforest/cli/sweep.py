@@ -19,7 +19,7 @@ from rdforest.cli.common import (
 )
 from rdforest.cli.progress import share_bar
 from rdforest.cli.studies import LevelOption, SamplesOption, SchedulerOption, warnings_said
-from rdforest.errors import InputError, SimulationError
+from rdforest.errors import SimulationError
 
 
 def sweep(
@@ -85,8 +85,6 @@ def sweep(
     )  # fmt: skip
     study, stem = Sweep(loaded, design, summaries), Path(f"{loaded.name}-sweep")
     path = output or (Path(f"{stem}.nc") if overwrite or resume else free_name(stem, ".nc", ".png"))
-    if path.suffix.lower() in (".png", ".pdf", ".svg", ".jpg", ".csv"):
-        raise InputError("a sweep is netCDF", "End it with .nc, and add --plot.", file=str(path))
     saver = Saver(path.with_suffix(""), None, plot, overwrite or resume)
     again = f"To go on, repeat the command with --resume{'' if output else f' -o {path}'}."
     with warnings_said(), study.opened(path, overwrite, resume, scheduler, threads) as file:

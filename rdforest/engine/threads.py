@@ -3,6 +3,7 @@
 import os
 
 from rdforest.errors import InputError
+from rdforest.resources import core_limit
 
 # With less work than this each, threads cost more than they save.
 _CELLS_PER_THREAD = 4096
@@ -18,5 +19,5 @@ def count_workers(threads: int | None, cells: int) -> int:
         return 1
     from numba import config
 
-    cores: int = config.NUMBA_NUM_THREADS
+    cores = int(min(config.NUMBA_NUM_THREADS, core_limit()))
     return max(1, min(threads or cores, cores, cells // _CELLS_PER_THREAD))

@@ -4,12 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rdforest.errors import InputError, import_extra, suggest
-
-_METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "ft": 0.3048, "mi": 1609.344}
-_WORDS = {
-    "metre": "m", "meter": "m", "kilometre": "km", "kilometer": "km", "centimetre": "cm",
-    "centimeter": "cm", "foot": "ft", "feet": "ft", "mile": "mi",
-}  # fmt: skip
+from rdforest.reading.lengths import METRES, short_unit, unit_of
 
 
 @dataclass(frozen=True)
@@ -40,16 +35,20 @@ def georeference(crs: Any, units: str) -> tuple[Georeference, str]:
     """Also the case's unit of length: `units` if that is given, or else the system's own."""
     if not crs.is_projected:
         remedy = "Give a projected system, such as a UTM zone. Degrees are not lengths."
-        raise InputError(f"{crs.name} is not a projected coordinate system", remedy, "grid.crs")
+        raise InputError(f"{name_of(crs)} is not a projected coordinate system", remedy, "grid.crs")
     metres = crs.axis_info[0].unit_conversion_factor
-    known = {size: name for name, size in _METRES.items()} | {1200 / 3937: "US_survey_foot"}
-    own = next((name for size, name in known.items() if abs(size / metres - 1) < 1e-9), None)
-    own = own or f"{metres!r} m"
-    word = units.strip().lower()
-    short = _WORDS.get(word.removesuffix("s"), word)
-    if units and units != own and short not in _METRES:
-        remedy = suggest(units, _METRES, "units of a map")
+    own, short = unit_of(metres), short_unit(units)
+    if units and short != own and short not in METRES:
+        remedy = suggest(units, METRES, "units of a map")
         raise InputError(f"{units!r} is not a unit of length", remedy, "grid.units")
-    stretch = _METRES[short] / metres if units and units != own else 1.0
-    name = (crs.source_crs if crs.is_bound else crs).name
-    return Georeference(crs.to_wkt(), name, own, stretch), (short if stretch != 1 else own)
+    stretch = METRES[short] / metres if units and short != own else 1.0
+    return Georeference(crs.to_wkt(), name_of(crs), own, stretch), (short if stretch != 1 else own)
+
+
+def name_of(crs: Any) -> str:
+    """Its own, or else that of its kind."""
+    crs = crs.source_crs if crs.is_bound else crs
+    if crs.name.lower() not in ("unknown", "undefined", "unnamed"):
+        return str(crs.name)
+    method = crs.coordinate_operation.method_name if crs.is_projected else ""
+    return method or "longitude and latitude"

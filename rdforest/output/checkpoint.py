@@ -96,13 +96,10 @@ class Sidecar:
 
     def read(self, count: int) -> list[Array]:
         for path in (self.path, self._next):
-            with (
-                suppress(OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile),
-                path.open("rb") as stream,
-            ):
-                saved = np.load(stream)
-                if saved["count"] == count:
-                    species = list(saved["species"])
+            with suppress(OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+                with path.open("rb") as stream, np.load(stream) as saved:
+                    species = list(saved["species"]) if saved["count"] == count else []
+                if species:
                     path.replace(self.path)
                     return species
         raise InputError(

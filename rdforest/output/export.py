@@ -15,6 +15,7 @@ from rdforest.errors import InputError, blame, import_extra, suggest
 from rdforest.output.files import writing
 from rdforest.output.reading import as_modelled, calendar_of, open_result
 from rdforest.reading.dates import is_date, read_date
+from rdforest.reading.inputs import refuse_input
 from rdforest.reading.numbers import marks_fitting
 
 Moment = float | str | dt.date
@@ -46,6 +47,7 @@ def export(
         raise InputError(
             "has the wrong ending", suggest(suffix, endings, "endings"), file=str(path)
         )
+    refuse_input(path, [result.encoding.get("source", "")])
     names = [species] if isinstance(species, str) else list(species)
     if suffix != ".csv":
         part = _Part(result, names, times)
@@ -99,11 +101,11 @@ class _Part:
         self.records = sorted({self._nearest(each) for each in times}) or range(len(self.times))
 
     def _nearest(self, moment: Moment) -> int:
-        if isinstance(moment, str) and is_date(moment):
-            moment = read_date(moment, order="")
+        moment = str(moment)
+        given = read_date(moment, order="") if is_date(moment) else moment
         try:
-            dated = self.calendar and isinstance(moment, dt.date) and [self.calendar.time(moment)]
-            t = dated[0] if dated else float(str(moment))
+            dated = self.calendar and not isinstance(given, str) and [self.calendar.time(given)]
+            t = dated[0] if dated else float(moment)
         except ValueError:
             raise InputError(
                 f"has no time {moment!s}", "Give a number, or for a dated run a date."

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rdforest.errors import InputError
+from rdforest.reading.inputs import refuse_input
+
+# Windows bars others from the bytes that are locked, so the lock is on one far beyond the data.
+_LOCKED_BYTE = 2**43
 
 
 def free_name(stem: Path, *suffixes: str) -> Path:
@@ -30,6 +35,7 @@ def check_target(path: Path, overwrite: bool) -> None:
     try:
         if path.exists() and not path.is_file():
             raise InputError("is a folder or a device", "Give the name of a file.", file=str(path))
+        refuse_input(path)
         if _taken(path) and not overwrite:
             raise _exists(path)
         if not path.parent.is_dir():
@@ -48,7 +54,7 @@ def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
     another process got there first.
     """
     check_target(path, overwrite)
-    draft = path.with_name(f".{path.name[:100]}.{os.getpid()}-{threading.get_native_id()}.part")
+    draft = path.with_name(f".rdforest-{os.getpid()}-{threading.get_native_id()}.part")
     try:
         try:
             draft.touch()
@@ -62,7 +68,11 @@ def drafted(path: Path, overwrite: bool) -> Iterator[Path]:
             except OSError:
                 # Not every file system has links.
                 check_target(path, overwrite)
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:
+            remedy = "Close any program that has it open, and in Python the dataset. Or rename it."
+            raise InputError("cannot be replaced", remedy, file=str(path)) from None
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -89,14 +99,21 @@ def locked(path: Path) -> BinaryIO:
     except OSError as error:
         raise _unwritable(path, error) from None
     try:
-        import fcntl
+        if sys.platform == "win32":
+            import msvcrt
 
-        fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+            stream.seek(_LOCKED_BYTE)
+            msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
         stream.close()
         remedy = "Wait for that run to end, or close the program that has it open."
         raise InputError("is in use", remedy, file=str(path)) from None
-    except (ImportError, OSError):
+    except OSError:
+        # Not every file system has locks.
         pass
     return stream
 

@@ -1,5 +1,6 @@
 """Keeping records in memory, in the form that the file would have."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,4 +65,6 @@ class MemoryWriter:
             for name, (each, values) in table.items()
         }
         result = xarray.Dataset(content, attrs=self._attributes)
-        return xarray.decode_cf(result, decode_timedelta=False) if "t" in result else result
+        # Far dates are cftime's, which xarray warns of.
+        with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
+            return xarray.decode_cf(result, decode_timedelta=False) if "t" in result else result

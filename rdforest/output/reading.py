@@ -1,12 +1,18 @@
 """Opening a result."""
 
+import os
+import tomllib
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rdforest.errors import InputError
+import numpy as np
+
+from rdforest.errors import InputError, blame
 from rdforest.output.metadata import FORMAT_VERSION
-from rdforest.reading.dates import Calendar, calendar
+from rdforest.reading.dates import DAYS, Calendar, calendar
+from rdforest.reading.inputs import noted
+from rdforest.reading.netcdf import has_dates, open_netcdf, own_dates, real_date
 
 if TYPE_CHECKING:
     import xarray
@@ -14,16 +20,11 @@ if TYPE_CHECKING:
 
 def open_result(path: Path) -> "xarray.Dataset":
     """The file, read lazily: a record is loaded when it is used."""
-    import xarray
-
     remedy = "Give a file that `rdforest run` wrote."
-    try:
-        if not path.is_file():
-            raise InputError("there is no such file", remedy, file=str(path))
-        result = xarray.open_dataset(path.absolute(), engine="netcdf4", decode_timedelta=False)
-    except (OSError, ValueError) as error:
-        cause = f"cannot be read as netCDF: {getattr(error, 'strerror', error)}"
-        raise InputError(cause, remedy, file=str(path)) from None
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        raise InputError("there is no such file", remedy, file=str(path))
+    with blame(file=str(path)):
+        result = open_netcdf(noted(path), dates=True)
     version = result.attrs.get("rdforest_format", FORMAT_VERSION)
     if version > FORMAT_VERSION:
         result.close()
@@ -33,10 +34,20 @@ def open_result(path: Path) -> "xarray.Dataset":
 
 
 def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
-    """With time and lengths in the case's own units, where the file has dates or a map's."""
-    if "t" in result.data_vars and "start_date" in result.attrs:
-        labels = {"long_name": "time", "units": result["t"].attrs["units"]}
-        result = result.drop_vars("t").assign_coords(time=("time", result["t"].values, labels))
+    """With time and lengths in the case's own units, where the file has dates or a map's.
+
+    It undoes what CDO, NCO or xarray may have done: dropping `t`, reversing or swapping the axes.
+    """
+    result = result.set_coords("time") if "time" in result.data_vars else result
+    if "start_date" in result.attrs and "time" in result.coords:
+        result = _with_model_time(result)
+    if "analysis" not in result.attrs:
+        if "time" in result.coords and "time" not in result.dims:
+            result = result.expand_dims("time")
+        result = result.transpose("time", ..., "y", "x", missing_dims="ignore")
+    for name in ("x", "y"):
+        if result.sizes.get(name, 0) > 1 and result[name].values[0] > result[name].values[-1]:
+            result = result.isel({name: slice(None, None, -1)})
     units = result.attrs.get("length_units")
     for name in ("x", "y"):
         if units and name in result.coords and result[name].attrs.get("units") != units:
@@ -47,8 +58,26 @@ def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
     return result
 
 
+def _with_model_time(result: "xarray.Dataset") -> "xarray.Dataset":
+    clock = result["time"]
+    dates = np.ravel(own_dates(clock) if has_dates(clock) else clock.values)
+    if "t" in result.data_vars and "units" in result["t"].attrs:
+        units, times = result["t"].attrs["units"], np.ravel(result["t"].values)
+    elif dates.dtype.kind in "MO":
+        units = tomllib.loads(result.attrs.get("case", "")).get("time", {}).get("units", "")
+        own = calendar(datetime.fromisoformat(result.attrs["start_date"]), units)
+        instants = dates if dates.dtype.kind == "M" else map(real_date, dates)
+        units, times = own.units, np.array([own.time(each) for each in instants])
+    else:
+        return result
+    time = (clock.dims, times.reshape(clock.shape))
+    labels = {"long_name": "time", "units": units}
+    return result.drop_vars("t", errors="ignore").assign_coords(time=(*time, labels))
+
+
 def calendar_of(modelled: "xarray.Dataset") -> Calendar | None:
-    start = modelled.attrs.get("start_date") if "time" in modelled else None
+    timed = "time" in modelled and modelled["time"].attrs.get("units") in DAYS
+    start = modelled.attrs.get("start_date") if timed else None
     return (
         calendar(datetime.fromisoformat(start), modelled["time"].attrs["units"]) if start else None
     )

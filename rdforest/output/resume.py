@@ -11,7 +11,7 @@ import netCDF4
 import numpy as np
 import tomli_w
 
-from rdforest.case.case import Case, problem_of, source_of, with_problem
+from rdforest.case.case import Case, Problem, problem_of, source_of, with_problem
 from rdforest.case.load import load_case
 from rdforest.case.prepare import without_dates
 from rdforest.case.schema import SOURCE_KEYS, TimeTable
@@ -19,10 +19,12 @@ from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame
 from rdforest.output.checkpoint import CHECKPOINT, Earlier, Sidecar, field_names
 from rdforest.output.files import locked
-from rdforest.output.metadata import FORMAT_VERSION, fingerprints
+from rdforest.output.metadata import FORMAT_VERSION, fingerprints, fixed_variables, variables
+from rdforest.reading.netcdf import library_path, require_whole
 from rdforest.version import __version__
 
 AGAIN = "Give another name with -o, or start again with --overwrite."
+_CHANGED = "has been cut or changed since its run wrote it"
 # What may differ, since no record that is already written depends on it.
 _FREE = ("title", "time.end", "output.every", "output.times")
 
@@ -31,8 +33,9 @@ def read_earlier(case: Case, path: Path) -> tuple[Case, Earlier]:
     """Also the case, with the file's record times in place of its own as far as those go."""
     with blame(file=str(path)):
         locked(path).close()
+        require_whole(path)
         try:
-            with netCDF4.Dataset(path.absolute()) as file:
+            with netCDF4.Dataset(library_path(path)) as file:
                 file.set_auto_maskandscale(False)
                 attributes = {name: file.getncattr(name) for name in file.ncattrs()}
                 if CHECKPOINT not in attributes or attributes["rdforest_format"] > FORMAT_VERSION:
@@ -53,6 +56,8 @@ def read_earlier(case: Case, path: Path) -> tuple[Case, Earlier]:
 
 def _earlier(case: Case, path: Path, file: Any, attributes: dict[str, Any]) -> Earlier:
     problem, sidecar = problem_of(case), Sidecar(problem_of(case), path)
+    if not _is_laid_out_for(problem, file):
+        raise InputError(_CHANGED, AGAIN)
     times = file["t" if problem.schedule.calendar else "time"][:].tolist()
     log = [(each["time"], each["name"]) for each in json.loads(attributes.get("events", "[]"))]
     fields = []
@@ -68,8 +73,21 @@ def _earlier(case: Case, path: Path, file: Any, attributes: dict[str, Any]) -> E
     if earlier.checkpoint is None or (
         times and (times[0] != problem.schedule.start or min(np.diff(times), default=1) <= 0)
     ):
-        raise InputError("has been cut or changed since its run wrote it", AGAIN)
+        raise InputError(_CHANGED, AGAIN)
     return earlier
+
+
+def _is_laid_out_for(problem: Problem, file: Any) -> bool:
+    """CDO and NCO keep the attributes, though they may drop, reverse or repack the fields."""
+    for name, wanted in variables(problem).items():
+        found = file.variables.get(name)
+        if found is None or (found.dimensions, found.dtype) != (wanted.dimensions, wanted.dtype):
+            return False
+    return all(
+        name in file.variables and np.array_equal(file[name][:], centres)
+        for name, (each, centres) in fixed_variables(problem).items()
+        if each.dimensions
+    )
 
 
 def check_same(case: Case, attributes: dict[str, Any], free: tuple[str, ...]) -> Case:

@@ -16,6 +16,7 @@ from rdforest.plots.animation import write_animation
 from rdforest.plots.lines import profile_figure, series_figure
 from rdforest.plots.maps import map_figure
 from rdforest.plots.view import Choices, Limits, View
+from rdforest.reading.inputs import refuse_input
 
 Result = xarray.Dataset | str | PathLike[str]
 
@@ -59,6 +60,7 @@ def animate(
 
 def save(result: xarray.Dataset, choices: Choices, path: Path, overwrite: bool) -> None:
     """Draw in full before touching the file, so that a failure loses no earlier picture."""
+    refuse_input(path, [result.encoding.get("source", "")])
     picture, kind = BytesIO(), path.suffix.lower().removeprefix(".")
     if kind == "gif":
         write_animation(View(result, choices), picture)

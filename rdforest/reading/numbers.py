@@ -8,10 +8,17 @@ import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.errors import InputError
-from rdforest.reading.text import MINUS_SIGNS
+from rdforest.reading.text import MINUS_SIGNS, folded
 
 MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "--", "—", ".", "?"}
 _USUAL_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32767, -32768)
+_NINES = re.compile(r"-?9{2,}(\.9+)?|32767|65535|1e\+(20|30|35|36)")
+# Such a number is a code if it lies so many ranges of the others below them, or above them.
+_FAR_BELOW, _FAR_ABOVE = 0.25, 3.0
+_MOST_NAMED = 5
+_TRUTHS = dict.fromkeys(["true", "yes", "y", "detected", "present", "found", "wahr", "vrai"], 1.0)
+_TRUTHS |= dict.fromkeys(["false", "no", "n", "not detected", "undetected", "absent"], 0.0)
+_TRUTHS |= dict.fromkeys(["not present", "not found", "falsch", "faux"], 0.0)
 _SIGNS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
 _GROUP = r"[ \xa0\u202f\u2009'’]"
 _FORMS = {
@@ -48,6 +55,8 @@ def read_number(cell: str, mark: str) -> float:
     text = tidy(cell)
     if text.lower() in MISSING:
         return math.nan
+    if text[0].isalpha() and folded(text) in _TRUTHS:
+        return _TRUTHS[folded(text)]
     fitting = marks_fitting(text)
     readings = {each: _value(text, each) for each in fitting}
     if mark in readings or len(set(readings.values())) == 1:
@@ -78,18 +87,40 @@ def _value(text: str, mark: str) -> float:
 
 
 def without_codes(values: Array, codes: list[float] | None) -> Array:
-    """NaN for the codes of missing values. If none are declared, the usual ones are refused."""
-
-    def among(known: Iterable[float]) -> np.ndarray:
-        # A code may have been stored in single precision.
-        return np.asarray(np.any([abs(values - c) <= 1e-7 * abs(c) for c in known], axis=0))
-
+    """NaN for the codes of missing values. If none are declared, likely ones are refused."""
     if codes is not None:
-        return np.where(among(codes), np.nan, values)
-    if (values < -998).any() or (values > 9e36).any():
-        for value in values[among(_USUAL_CODES) | (np.abs(values) > 9e36)][:1]:
-            raise InputError(
-                f"holds {value:.8g}, which looks like a code for missing values",
-                f"If it is one, add missing = {value:.8g}. If not, add missing = [].",
-            )
+        return np.where(_among(values, codes), np.nan, values)
+    if found := [f"{each:.7g}" for each in _likely_codes(values)]:
+        listed = found[0] if len(found) == 1 else f"[{', '.join(found)}]"
+        raise InputError(
+            f"holds {' and '.join(found)}, which looks like a code for missing values",
+            f"If it is one, add missing = {listed}. If not, add missing = [].",
+        )
     return values
+
+
+def _among(values: Array, codes: Iterable[float]) -> np.ndarray:
+    # A code may have been stored in single precision, or have been printed with seven digits.
+    slack = {code: (1e-6 if abs(code) > 1e9 else 1e-7) * abs(code) for code in codes}
+    return np.asarray(np.any([abs(values - code) <= slack[code] for code in slack], axis=0))
+
+
+def _likely_codes(values: Array) -> list[float]:
+    """The usual ones, and rows of nines that lie far from all the other values."""
+    rest = values[np.isfinite(values)]
+    sure, maybe = list[float](), list[float]()
+    while rest.size and len(sure) < _MOST_NAMED:
+        ends = [float(rest.min()), float(rest.max())]
+        usual = [v for v in ends if abs(v) > 9e36 or _among(np.array(v), _USUAL_CODES)]
+        nines = [v for v in ends if _NINES.fullmatch(f"{v:.7g}") and v != 99]
+        if not (usual or nines):
+            break
+        (sure if usual else maybe).append((usual or nines)[0])
+        rest = rest[rest != (usual or nines)[0]]
+    if rest.size and (spread := np.ptp(rest)):
+        low, high = rest.min() - _FAR_BELOW * spread, rest.max() + _FAR_ABOVE * spread
+        sure += [each for each in maybe if not low <= each <= high]
+    elif rest.size:
+        sure += [each for each in maybe if each < 0 or each >= 999]
+    usual = rest[_among(rest, _USUAL_CODES)][:1].tolist() if (rest < -998).any() else []
+    return sorted({*sure, *usual})

@@ -10,8 +10,18 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rdforest.errors import InputError, suggest
-from rdforest.reading.copies import located
+from rdforest.reading.inputs import located
+from rdforest.reading.netcdf import (
+    MAGIC,
+    has_dates,
+    open_netcdf,
+    own_dates,
+    real_date,
+    valid_values,
+)
 from rdforest.reading.text import decode, folded, read_bytes
 
 MAX_BYTES, MAX_ROWS, MAX_CELLS = 50_000_000, 1_000_000, 10_000_000
@@ -42,13 +52,17 @@ class Number(str):
     """The text of a cell that its file marks as a number."""
 
 
+class Quoted(str):
+    """The first cell of a line, if it stood in quotes."""
+
+
 def readings(path: Path, sheet: str | None) -> Iterator[Reading]:
     raw = read_bytes(path := located(path), MAX_BYTES)
     if raw.startswith(b"PK\x03\x04"):
         yield from _sheets(raw, sheet)
     elif raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or encrypted Excel file", "Save it as .xlsx or .csv.")
-    elif raw.startswith((b"CDF", b"\x89HDF")):
+    elif raw.startswith(MAGIC):
         yield _series(path)
     else:
         for code_page in _CODE_PAGES:
@@ -75,20 +89,24 @@ def _limited(rows: Iterable[tuple[int, list[str]]]) -> Rows:
 
 def _splitter(text: str, delimiter: str) -> Callable[[], Rows]:
     def rows() -> Rows:
-        # A stray quote in a comment must not swallow the lines after it.
-        lines = (
-            line.replace('"', "") if line.lstrip()[:1] == "#" else line
-            for line in io.StringIO(text)
-        )
-        if delimiter == " ":
-            lines = (re.sub(r"[ \t]+", " ", line).strip(" \n") + "\n" for line in lines)
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        quoted: list[bool] = []
+
+        def lines() -> Iterator[str]:
+            for line in io.StringIO(text):
+                # A stray quote in a comment must not swallow the lines after it.
+                line = line.replace('"', "") if line.lstrip()[:1] == "#" else line
+                quoted.append(line[:1] == '"')
+                yield re.sub(r"[ \t]+", " ", line).strip(" \n") + "\n" if delimiter == " " else line
+
+        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
         try:
-            yield from _limited((reader.line_num, row) for row in reader)
+            for row in reader:
+                yield reader.line_num, [Quoted(row[0]), *row[1:]] if quoted[0] else row
+                quoted.clear()
         except csv.Error as error:
             raise InputError(f"line {reader.line_num}: {error}", "Check its quotes.") from None
 
-    return rows
+    return lambda: _limited(rows())
 
 
 def _sheets(raw: bytes, wanted: str | None) -> Iterator[Reading]:
@@ -120,14 +138,16 @@ def _sheets(raw: bytes, wanted: str | None) -> Iterator[Reading]:
         def rows(name: str = name) -> Rows:
             for book in books:
                 book[name].reset_dimensions()
-            pairs = zip(*(book[name].iter_rows(values_only=True) for book in books), strict=True)
-            cells = (
-                [_text(v if v is not None else f) for v, f in zip(*pair, strict=True)]
-                for pair in pairs
-            )
+            pairs = zip(*(book[name].iter_rows() for book in books), strict=True)
+            cells = ([_cell(*both) for both in zip(*pair, strict=True)] for pair in pairs)
             return _limited(enumerate(cells, 1))
 
         yield Reading(rows, "sheet")
+
+
+def _cell(saved: Any, written: Any) -> str:
+    """A formula that gave "" has no value either, but it has the type of text."""
+    return _text(written.value if saved.value is None and saved.data_type == "n" else saved.value)
 
 
 def _text(value: Any) -> str:
@@ -138,30 +158,25 @@ def _text(value: Any) -> str:
 
 def _series(path: Path) -> Reading:
     """The variables of a netCDF file that lie along one dimension."""
-    import xarray
-
-    try:
-        with xarray.open_dataset(path.absolute(), engine="netcdf4", decode_timedelta=False) as file:
-            lines = {
-                str(name): each.squeeze()
-                for name, each in file.variables.items()
-                if each.squeeze().ndim == 1
-            }
-            if sum(each.size for each in lines.values()) > MAX_CELLS:
-                raise _too_large()
-            columns = {
-                name: [
-                    _text(v)
-                    for v in (
-                        each.values.astype("M8[us]") if each.dtype.kind == "M" else each.values
-                    ).tolist()
-                ]
-                for name, each in lines.items()
-            }
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot be read as netCDF: {error}", "Check the file.") from None
-    dimensions = [each.dims[0] for each in lines.values()]
-    main = max(dimensions, key=lambda name: (dimensions.count(name), name == "time"), default="")
-    names = [name for name, each in lines.items() if each.dims[0] == main]
-    table = [names, *map(list, zip(*(columns[name] for name in names), strict=True))]
+    with open_netcdf(path) as file:
+        lines = {
+            str(name): each.squeeze()
+            for name, each in file.variables.items()
+            if sum(size != 1 for size in each.shape) == 1
+        }
+        dimensions = [each.dims[0] for each in lines.values()]
+        main = max(dimensions, key=lambda d: (dimensions.count(d), d == "time"), default="")
+        lines = {name: each for name, each in lines.items() if each.dims[0] == main}
+        if sum(each.size for each in lines.values()) > MAX_CELLS:
+            raise _too_large()
+        table = [list(lines), *map(list, zip(*map(_column, lines.values()), strict=True))]
     return Reading(lambda: enumerate(table), "sheet")
+
+
+def _column(variable: Any) -> list[str]:
+    if variable.dtype.kind not in "iuf":
+        return list(map(_text, variable.values.tolist()))
+    if has_dates(variable):
+        dates = own_dates(variable)
+        return [str(np.datetime_as_string(real_date(each))) if each else "" for each in dates]
+    return list(map(_text, valid_values(variable).tolist()))

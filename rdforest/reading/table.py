@@ -1,6 +1,5 @@
 """Named columns from CSV, xlsx or netCDF. The header is the first row that has all their names."""
 
-import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from itertools import islice
@@ -11,28 +10,51 @@ import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.errors import InputError, blame, suggest
-from rdforest.reading.dates import date_order, is_date, read_date
-from rdforest.reading.numbers import MISSING, decimal_mark, marks_fitting, read_number, tidy
+from rdforest.reading.body import Row, data_rows, has_data, is_comment, with_row_names
+from rdforest.reading.dates import (
+    Date,
+    are_winters,
+    date_order,
+    is_date,
+    numbered_date,
+    read_date,
+    with_day,
+)
+from rdforest.reading.numbers import MISSING, decimal_mark, read_number, tidy
 from rdforest.reading.sheets import Number, Reading, readings
 from rdforest.reading.text import folded
+from rdforest.reading.wide import Layout, find_layout, lengthened
 
 _HEADER_WITHIN = 200
-_SUMMARY = re.compile(r"((grand |sub ?)?totals?|sum|summe|gesamt|mean|average|moyenne) ?:?")
 Cell = TypeVar("Cell")
 
 
+class MissingColumn(InputError):
+    """No row has all the names."""
+
+
 class Table:
-    """`lines` has the number of each row in the file. `decimal` and `dates` settle doubts."""
+    """`lines` has the number of each row in the file. `decimal` and `dates` settle doubts.
+
+    `timed` is the name of the times and those of the values, among the `names`. If it is given, the
+    file may also have a column for each time.
+    """
 
     def __init__(
         self, path: Path, names: Sequence[str], sheet: str | None = None,
-        decimal: str | None = None, dates: str | None = None,
+        decimal: str | None = None, dates: str | None = None, timed: Sequence[str] = (),
     ) -> None:  # fmt: skip
         self._file, self._order = str(path), dates
         with blame(file=self._file):
-            reading, line, header = _find_header(path, names, sheet)
-            self._places = {name: _place(name, header)[0] for name in names}
-            rows = self._body(reading, line, header)
+            try:
+                reading, rows, self._places = _long(path, names, sheet)
+            except MissingColumn:
+                if not (wide := timed and _wide(path, names, timed, sheet)):
+                    raise
+                reading, rows, self._places = wide
+            rows = [row for row in rows if any(row[1][i].strip() for i in self._places.values())]
+            if not rows:
+                raise InputError("has no rows under its header", "Check the file.")
         self.lines, self._rows = [number for number, _ in rows], [row for _, row in rows]
         texts = (cell for row in self._rows for cell in row if not isinstance(cell, Number))
         self._mark = decimal or decimal_mark(texts, reading.delimiter)
@@ -46,11 +68,23 @@ class Table:
         return np.array(self._read(name, read), dtype=np.float64)
 
     def has_dates(self, name: str) -> bool:
-        return any(map(is_date, self._cells(name)))
+        numbered = self._order in ("ymd", "excel")
+        return numbered or any(is_date(with_day(cell)) for cell in self._cells(name))
 
-    def dates(self, name: str) -> list[dt.datetime]:
-        order = self._order or date_order(self._cells(name))
-        return self._read(name, lambda cell: read_date(cell, order))
+    def dates(self, name: str, form: str = "") -> list[Date]:
+        """`form` is "ymd" or "excel", for dates that are written as numbers."""
+        order = form or self._order or date_order(self._cells(name))
+        if are_winters(self._cells(name)):
+            cause = f"its '{name}' could hold months, or seasons that span two years"
+            raise InputError(cause, "Write dates as 2020-03-25.", file=self._file)
+
+        def read(cell: str) -> Date:
+            if order in ("ymd", "excel") and not is_date(with_day(cell)):
+                number = float(cell) if isinstance(cell, Number) else read_number(cell, self._mark)
+                return numbered_date(number, order)
+            return read_date(with_day(cell), order if order in ("dmy", "mdy") else "")
+
+        return self._read(name, read)
 
     def error(self, row: int, cause: str, remedy: str) -> InputError:
         return InputError(f"row {self.lines[row]}: {cause}", remedy, file=self._file)
@@ -66,51 +100,54 @@ class Table:
             raise self.error(len(values), f"in '{name}', {error.cause}", error.remedy) from None
         return values
 
-    def _body(self, reading: Reading, line: int, header: list[str]) -> list[tuple[int, list[str]]]:
-        rows, width = [], max(i for i, cell in enumerate(header) if cell.strip()) + 1
-        for number, row in reading.rows():
-            filled = [cell for cell in row if cell.strip()]
-            if number <= line or not filled or _is_comment(filled[0]) or row == header:
-                continue
-            beyond = any(cell.strip() for cell in row[len(header) :])
-            if beyond and reading.delimiter != "sheet" and _has_data(row):
-                raise InputError(
-                    f"row {number} has {len(row)} cells, and the header has {len(header)}",
-                    "If commas mark decimals, part the cells with semicolons. Give every "
-                    "column a name.",
-                )
-            if reading.delimiter == " " and len(row) < width and _has_data(row):
-                remedy = "Part the cells with commas or tabs, or write NA in the empty ones."
-                raise InputError(f"row {number} has too few cells to tell which is which", remedy)
-            rows.append((number, row + [""] * (width - len(row))))
-        wanted = [[row[place] for place in self._places.values()] for _, row in rows]
-        # Units may stand under the header, and notes or totals under the table.
-        first = int(bool(rows) and not _has_data(rows[0][1]))
-        last = len(rows)
-        while last > first and _is_footer(rows[last - 1][1], rows[first][1]):
-            last -= 1
-        kept = [rows[i] for i in range(first, last) if any(cell.strip() for cell in wanted[i])]
-        if not kept:
-            raise InputError(f"has no rows under its header, in row {line}", "Check the file.")
-        return kept
+
+# The reading that fits, its rows of data, and the column of each name.
+Found = tuple[Reading, list[Row], dict[str, int]]
 
 
-def _is_comment(cell: str) -> bool:
-    return cell.lstrip().startswith(("# ", "//")) or (
-        cell.lstrip()[:1] == "#" and not re.match(r"#(\d|[A-Z/0]+[!?]?$)", cell.strip())
-    )
+def _long(path: Path, names: Sequence[str], sheet: str | None) -> Found:
+    reading, line, header = _find_header(path, names, sheet)
+    header = with_row_names(reading, line, header)
+    places = {name: _place(name, header)[0] for name in names}
+    return reading, data_rows(reading, line, header), places
 
 
-def _is_footer(row: list[str], first: list[str]) -> bool:
-    def summary(cells: list[str]) -> bool:
-        return any(_SUMMARY.fullmatch(folded(cell)) for cell in cells)
+def _wide(
+    path: Path, names: Sequence[str], timed: Sequence[str], sheet: str | None
+) -> Found | None:
+    """The header must be the first row of several cells, lest a row of numbers pass for one."""
+    others, found = [name for name in names if name not in timed], []
+    for reading in readings(path, sheet):
+        rows = islice(reading.rows(), _HEADER_WITHIN)
+        full = (each for each in rows if sum(bool(cell.strip()) for cell in each[1]) > 1)
+        for line, header in islice((each for each in full if not is_comment(each[1][0])), 1):
+            header = with_row_names(reading, line, header)
+            layout = find_layout(header, timed[0], timed[1:])
+            if layout and all(len(_place(name, header)) == 1 for name in others):
+                found.append((reading, data_rows(reading, line, header), header, layout))
+        if found and reading.delimiter != "sheet":
+            break
+    if len(found) > 1:
+        raise InputError("has such a table on several sheets", 'Name one, with sheet = "NAME".')
+    if not found:
+        return None
+    reading, body, header, layout = found[0]
+    kept = [_place(name, header)[0] for name in others]
+    body = _rows_of(timed[1], body, layout, placed=bool(kept))
+    long = [(number, each) for number, row in body for each in lengthened(row, kept, layout)]
+    return (reading, long, {name: k for k, name in enumerate([*others, *timed])}) if long else None
 
-    return not _has_data(row) or (summary(row) and not summary(first))
+
+def _rows_of(value: str, rows: list[Row], layout: Layout, placed: bool) -> list[Row]:
+    """Those that bear the value's name. If none does, they must be places, or only one."""
+    if layout.named:
+        return rows
+    own = [row for row in rows if _place(value, row[1])]
+    return own or (rows if placed or (len(rows) == 1 and all(map(_is_value, rows[0][1]))) else [])
 
 
-def _has_data(row: list[str]) -> bool:
-    cells = (tidy(cell) for cell in row if tidy(cell).lower() not in MISSING)
-    return any(cell[0].isdigit() or marks_fitting(cell) or is_date(cell) for cell in cells)
+def _is_value(cell: str) -> bool:
+    return has_data([cell]) or tidy(cell).lower() in MISSING
 
 
 def _place(name: str, header: list[str]) -> list[int]:
@@ -143,12 +180,12 @@ def _find_header(
             hits = sum(bool(_place(name, row)) for name in names)
             best = max(
                 best,
-                (hits, len(row) * (reading.delimiter != " " and not _has_data(row)), row),
+                (hits, len(row) * (reading.delimiter != " " and not has_data(row)), row),
                 key=lambda each: each[:2],
             )
             if hits == len(names):
                 here.append((reading, number, row))
-                if not _is_comment(row[0]):
+                if not is_comment(row[0]):
                     break
         found += here[-1:]
         if found and reading.delimiter == " ":
@@ -156,7 +193,7 @@ def _find_header(
     if not found:
         missing = next(name for name in names if not _place(name, best[2]))
         columns = [cell.strip()[:40] for cell in best[2][:30] if cell.strip()]
-        raise InputError(f"has no column {missing!r}", suggest(missing, columns, "columns"))
+        raise MissingColumn(f"has no column {missing!r}", suggest(missing, columns, "columns"))
     if len(found) > 1 and found[0][0].delimiter == "sheet":
         raise InputError("has these columns on several sheets", 'Name one, with sheet = "NAME".')
     reading, line, header = min(found, key=lambda each: each[0].delimiter == " ")

@@ -54,7 +54,7 @@ def test_existing_files_are_kept():
     assert "fisher-front-wave-2.png" in command("wave", "fisher-front", "--plot").stdout
     assert command("wave", "fisher-front", "-o", "fisher-front-wave.png").exit_code == 2
     assert command("wave", "fisher-front", "-o", "notes.toml").exit_code == 2
-    assert Path("fisher-front-wave.png").read_text() == "mine"
+    assert Path("fisher-front-wave.png").read_text("utf-8") == "mine"
 
 
 def test_names_in_figures_stay_text():

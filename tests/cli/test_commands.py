@@ -33,7 +33,11 @@ def test_output_takes_the_next_free_name():
     Path("pest-cycle-2.png").write_text("mine")
     assert command("run", *SHORT, "--plot").exit_code == 0
     assert {"pest-cycle-3.nc", "pest-cycle-3.png"} < {path.name for path in Path().iterdir()}
-    assert Path("pest-cycle.nc").read_text() == Path("pest-cycle-2.png").read_text() == "mine"
+    assert (
+        Path("pest-cycle.nc").read_text("utf-8")
+        == Path("pest-cycle-2.png").read_text("utf-8")
+        == "mine"
+    )
 
 
 def test_an_existing_file_needs_overwrite_and_survives_a_bad_case():
@@ -42,16 +46,16 @@ def test_an_existing_file_needs_overwrite_and_survives_a_bad_case():
     assert (outcome.exit_code, "--overwrite" in outcome.stderr) == (2, True)
     unstable = ("--set", "scheme.sigma=0", "--set", "time.step=1")
     assert command("run", *SHORT, *unstable, "-o", "out.nc", "--overwrite").exit_code == 2
-    assert Path("out.nc").read_text() == "mine"
+    assert Path("out.nc").read_text("utf-8") == "mine"
     assert command("run", *SHORT, "-o", "out.nc", "--overwrite").exit_code == 0
     assert Path("out.nc").read_bytes().startswith(b"CDF\x02")
 
 
 @pytest.mark.parametrize("target", ["case.toml", ".", "missing/out.nc", "x" * 300, os.devnull])
 def test_targets_that_are_refused_even_with_overwrite(target):
-    before = Path(save(one_species(1, {"end": 1}))).read_text()
+    before = Path(save(one_species(1, {"end": 1}))).read_text("utf-8")
     assert command("run", "case.toml", "-o", target, "--overwrite").exit_code == 2
-    assert Path("case.toml").read_text() == before
+    assert Path("case.toml").read_text("utf-8") == before
 
 
 def test_new_writes_a_case_that_runs_and_keeps_an_existing_one():
@@ -59,7 +63,7 @@ def test_new_writes_a_case_that_runs_and_keeps_an_existing_one():
     assert command("run", "mine.toml", "--set", "time.end=1").exit_code == 0
     assert command("new", "mine", "--from", "pest-cycle").exit_code == 2
     assert command("new", "mine", "--from", "pest-cycle", "--overwrite").exit_code == 0
-    assert "Recurring outbreaks" in Path("mine.toml").read_text()
+    assert "Recurring outbreaks" in Path("mine.toml").read_text("utf-8")
 
 
 def test_list_and_check():

@@ -119,7 +119,7 @@ def test_a_release_spreads_and_the_case_repeats_all_that_was_done(page):
     step(page, 10)
     shown = page.data("map:N", "image")
     assert np.sum(shown > 0.5) > 4 * np.count_nonzero(released)
-    assert tomllib.loads(Path(page.download("Case")).read_text())["parameters"]["h"] == {
+    assert tomllib.loads(Path(page.download("Case")).read_text("utf-8"))["parameters"]["h"] == {
         "steps": [[0, 2], [1.2, 2.4]]
     }
     command("run", "pest-invasion.toml", "-o", "again.nc")

@@ -39,7 +39,9 @@ def test_layout(path):
 
 
 def test_xarray(path):
-    with xarray.open_dataset(path) as result:
+    # Older releases take a time in days for a duration, unless they are told not to.
+    older = tuple(map(int, xarray.__version__.split(".")[:2])) < (2026, 9)
+    with xarray.open_dataset(path, **({"decode_timedelta": False} if older else {})) as result:
         assert result.time.values.tolist() == [0, 0.5, 1, 1.5, 2]
         assert result.x.values.tolist() == [105, 115, 125, 135]
         assert_allclose(result.w[-1], START + 2, rtol=1e-14)

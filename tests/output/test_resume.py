@@ -3,7 +3,6 @@
 import datetime as dt
 import json
 import random
-import resource
 import shutil
 import signal
 import subprocess
@@ -201,6 +200,8 @@ def test_a_viewer_a_second_run_and_ctrl_c(long_case):
 
 @pytest.mark.slow
 def test_a_full_disk(long_case):
+    resource = pytest.importorskip("resource")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (7_000_000, 7_000_000))
 

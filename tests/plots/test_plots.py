@@ -67,7 +67,7 @@ def test_an_empty_field_and_awkward_text_can_be_drawn(space, log):
     case = one_species(0, {"end": 1}, units=r"$\bad$", **space) | {"title": r"Costs $\oops$"}
     rdforest.run(case, output="out.nc").close()
     assert command("plot", "out.nc", "-o", "out.svg", *["--log"] * log).exit_code == 0
-    assert "oops" in Path("out.svg").read_text()
+    assert "oops" in Path("out.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

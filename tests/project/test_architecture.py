@@ -9,6 +9,7 @@ LAYERS = [
     "version",
     "arrays",
     "errors",
+    "resources",
     "reading",
     "model",
     "grid",

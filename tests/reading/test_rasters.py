@@ -12,35 +12,11 @@ import pyproj
 import pytest
 import rasterio
 import xarray
+from maps import AXES, BRIEF, SOUTH_UP, UTM, loaded, tiff
 from support import command, final, one_species, save
 
 import rdforest
 from rdforest.output.export import as_text
-
-UTM = "EPSG:32619"
-# Column i and row j, counted from the south, hold i + 10j.
-SOUTH_UP = np.arange(4) + 10.0 * np.arange(3)[:, None]
-NORTH_UP = rasterio.Affine(100, 0, 500000, 0, -100, 5000300)
-AXES = {
-    "x": {"start": 5e5, "end": 500400, "cells": 4},
-    "y": {"start": 5e6, "end": 5000300, "cells": 3},
-}
-BRIEF = {"end": 1, "step": 1}
-
-
-def tiff(values, name="map.tif", transform=NORTH_UP, crs=UTM, **profile):
-    bands = np.asarray(values)[None] if np.ndim(values) == 2 else np.asarray(values)
-    count, height, width = bands.shape
-    with rasterio.open(
-        name, "w", "GTiff", width, height, count, crs, transform, bands.dtype, **profile
-    ) as file:
-        file.write(bands)
-    return name
-
-
-def loaded(source, space=None, **entries):
-    space = space or {"like": source["file"]}
-    return rdforest.run(one_species(source, BRIEF, grid=space, nonnegative=False, **entries))
 
 
 @pytest.mark.parametrize("file", ["out.nc", "out-w.tif"])
@@ -81,7 +57,7 @@ def test_the_cf_checker_finds_no_errors(case):
         capture_output=True,
         check=False,
     )
-    report = json.loads(Path("cf.json").read_text())["cf:1.8"]
+    report = json.loads(Path("cf.json").read_text("utf-8"))["cf:1.8"]
     assert [each["msgs"] for each in report["high_priorities"] if each["msgs"]] == []
 
 
@@ -256,7 +232,7 @@ def test_the_shipped_landscape_can_be_copied_run_and_exported():
     command("new", "mine", "--from", "landscape")
     assert command("run", "mine.toml", "--set", "time.end=2021-04-01", "--plot").exit_code == 0
     command("export", "mine.nc", "--totals")
-    rows = list(csv.DictReader(Path("mine-totals.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("mine-totals.csv").read_text("utf-8").splitlines()))
     assert (rows[0]["date"], float(rows[0]["total_N"])) == ("2020-04-01", pytest.approx(380))
     command("export", "mine.nc", "--time", "2021-04-01", "-o", "last.tif")
     with rasterio.open("last.tif") as ours, rasterio.open("data/synthetic-cover.tif") as cover:
@@ -282,7 +258,7 @@ def test_cells_as_csv_leave_out_the_mask():
 def test_text_in_csv_is_never_a_formula():
     result = xarray.Dataset({"=cmd()": ("time", [-1.5]), " @x": ("time", [2.0])}, {"time": [0.0]})
     rdforest.export(result, "out.csv")
-    assert Path("out.csv").read_text().splitlines() == ["time,'=cmd(),' @x", "0.0,-1.5,2.0"]
+    assert Path("out.csv").read_text("utf-8").splitlines() == ["time,'=cmd(),' @x", "0.0,-1.5,2.0"]
     assert [as_text(each) for each in ("+1+1", "-2", "\t=1")] == ["'+1+1", "-2", "'\t=1"]
 
 
@@ -319,5 +295,5 @@ def test_bad_maps(source, space, words):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "rioxarray", None)
+    monkeypatch.setitem(sys.modules, "rasterio", None)
     assert 'pip install ".[geo]"' in command("check", "landscape").stderr

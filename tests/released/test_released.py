@@ -20,7 +20,7 @@ def release(request):
 
 @pytest.fixture
 def interface(release):
-    return json.loads((release / "interface.json").read_text())
+    return json.loads((release / "interface.json").read_text("utf-8"))
 
 
 @pytest.fixture

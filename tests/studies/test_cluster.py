@@ -13,7 +13,7 @@ import xarray
 from support import command
 
 import rdforest
-from rdforest.studies.ensemble.job import Job
+from rdforest.studies.ensemble import pools
 from rdforest.studies.ensemble.pools import Cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -73,10 +73,10 @@ def test_a_client_and_workers_without_the_files(cluster, monkeypatch):
     arguments = {"vary": {"initial.N": [1, -1, 2]}, "keep": "final,maps"}
     ode = {"vary": {"rho": (2, 10, 100), "h": (1, 7, 100)}}
     here = rdforest.sweep("moth.toml", **arguments), rdforest.sweep("pest-cycle", **ode)
-    with_files = Job.with_files
+    pack = pools.pack
 
-    def packed_and_removed(job):
-        packed = with_files(job)
+    def packed_and_removed(source):
+        packed = pack(source)
         Path("data").rename("gone")
         return packed
 
@@ -84,7 +84,7 @@ def test_a_client_and_workers_without_the_files(cluster, monkeypatch):
         assert rdforest.sweep("pest-cycle", scheduler=client, **ode).identical(here[1])
         local = rdforest.sensitivity("pest-cycle", of="peak_N")
         assert rdforest.sensitivity("pest-cycle", of="peak_N", scheduler=client).identical(local)
-        monkeypatch.setattr(Job, "with_files", packed_and_removed)
+        monkeypatch.setattr(pools, "pack", packed_and_removed)
         assert rdforest.sweep("moth.toml", scheduler=client, **arguments).identical(here[0])
         assert client.status == "running"
 

@@ -193,7 +193,7 @@ def test_a_boundary_value():
 
 @pytest.mark.parametrize("kind", ["points", "netcdf", "geotiff"])
 def test_diffusivities_along_two_axes(kind):
-    from reading.test_rasters import NORTH_UP, tiff
+    from maps import NORTH_UP, tiff
 
     t, y, x = np.meshgrid([0.5, 1], np.arange(2.5, -3, -1), np.arange(-3.5, 4), indexing="ij")
     wide, tall = 1 + 4 * 0.6 * t, 1 + 4 * 0.3 * t

@@ -9,7 +9,7 @@ from support import final, grid, one_species
 
 import rdforest
 from rdforest.engine.simulation import Simulation
-from rdforest.reading import raster
+from rdforest.reading.rasters import opening
 from rdforest.studies.sweeps.course import Course
 
 CASE = one_species(
@@ -77,7 +77,7 @@ def test_maps_are_not_read_again_for_each_member(monkeypatch):
     case = one_species(
         0, {"end": 1}, reaction="K", grid={"like": "K.asc"}, parameters={"K": {"file": "K.asc"}}
     )
-    reads, counts = counted(monkeypatch, raster, "_esri_ascii"), []
+    reads, counts = counted(monkeypatch, opening, "open_esri_ascii"), []
     for scales in ([1, 2], range(1, 9)):
         found = rdforest.sweep(case, vary={"parameters.K.scale": list(scales)}, keep="final")
         assert_allclose(found.final_w, 3.5 * np.array(scales))

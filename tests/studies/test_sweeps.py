@@ -189,7 +189,7 @@ def test_a_failed_member_stops_nothing(more):
 def test_members_as_a_table():
     command("sweep", save(GROWTH), "--vary", "r=0,1", "--vary", "initial.w=2,-1", "-o", "s.nc")
     command("export", "s.nc")
-    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("s.csv").read_text("utf-8").splitlines()))
     assert [(row["r"], row["initial.w"]) for row in rows[1:3]] == [("0.0", "-1.0"), ("1.0", "2.0")]
     assert rows[1]["final_w"] == "" and "negative" in rows[1]["failure"]
     assert float(rows[2]["final_w"]) == pytest.approx(2 * math.e**2)
@@ -236,7 +236,9 @@ def test_processes_give_the_same_bits(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("way", [signal.SIGKILL, signal.SIGINT], ids=["kill", "ctrl-c"])
+@pytest.mark.parametrize(
+    "way", [getattr(signal, "SIGKILL", signal.SIGTERM), signal.SIGINT], ids=["kill", "ctrl-c"]
+)
 def test_a_killed_sweep_resumes(way):
     words = ["sweep", "fisher-front", "--vary", "r=0.5:2:200", "--keep", "final,maps", "-o"]
     command(*words, "whole.nc")

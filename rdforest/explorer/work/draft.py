@@ -20,7 +20,7 @@ from rdforest.errors import InputError, blame
 from rdforest.grid.boundary import SIDES
 from rdforest.grid.grid import Axis
 from rdforest.model.tokens import NAME
-from rdforest.reading.copies import reading_from, reading_only
+from rdforest.reading.inputs import noting_reads, reading_only
 from rdforest.reading.toml import Document, parse_toml
 
 SPACES = ("no grid", "1D", "2D")
@@ -126,7 +126,7 @@ def _place_of_interest(case: Case, axis: Axis) -> float:
 
 def from_file(source: str, changes: Mapping[str, Any]) -> Draft:
     """For what the person who started the server named, and for shipped cases."""
-    with reading_from({}) as read:
+    with noting_reads() as read:
         origin = source_of(load_case(source, changes)).origin
     document = changed_document(origin, changes)
     return Draft(replace(origin, document=document), _with_models(read)).framed()

@@ -16,7 +16,7 @@ from rdforest.explorer.work.draft import SPACES, Draft
 from rdforest.explorer.work.equations import equations
 from rdforest.grid.boundary import EDGE, SIDES
 from rdforest.grid.grid import Axis
-from rdforest.reading.copies import reading_only
+from rdforest.reading.inputs import reading_only
 
 SPACE = "space"
 PERIODIC = {"none": [], "x": ["x"], "y": ["y"], "x and y": ["x", "y"]}

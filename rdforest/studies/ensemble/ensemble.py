@@ -1,5 +1,6 @@
 """The one runner of all studies."""
 
+import multiprocessing
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -10,9 +11,10 @@ import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import problem_of
-from rdforest.case.memory import free_memory, working_bytes
+from rdforest.case.memory import working_bytes
 from rdforest.engine.kernels.layout import BLOCK
 from rdforest.engine.threads import count_workers
+from rdforest.resources import free_memory
 from rdforest.studies.ensemble.job import Job, Outcome
 from rdforest.studies.ensemble.pools import Cluster, Processes
 from rdforest.studies.ensemble.worker import Worker, blank
@@ -31,6 +33,9 @@ class Ensemble:
     def __init__(self, job: Job, scheduler: Any = None, threads: int | None = None) -> None:
         self._job, self._here = job, Worker(job, threads)
         self._cores, self._spent = count_workers(threads, 10**12), 0.0
+        if multiprocessing.current_process().daemon:
+            # A worker of a pool may not start processes of its own.
+            self._cores = 1
         problem = problem_of(self._here.example)
         self.as_cells = self._here.cells.possible
         records = 8 * len(problem.schedule.times) * len(problem.written)

@@ -1,22 +1,18 @@
 """What all members of an ensemble share, in a form that can be sent to a worker."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.case import Case, Source, problem_of, source_of
-from rdforest.case.library import builtin_models
 from rdforest.case.load import load_from
 from rdforest.errors import InputError
-from rdforest.reading.copies import reading_from
 from rdforest.runner import Run
 
 SEED = "random.seed"
-_MOST_BYTES_SENT = 1_000_000_000
 
 
 class Records:
@@ -65,29 +61,9 @@ class Job:
     names: tuple[str, ...]
     example: tuple[float, ...]
     measure: Measure
-    files: Mapping[str, Mapping[str, bytes]] = field(default_factory=dict)
 
     def member(self, values: Sequence[float]) -> Case:
         return load_member(self.source, self.names, values)
-
-    def with_files(self) -> "Job":
-        """With the contents of all that the case reads, for workers that have no such files."""
-        with reading_from({}) as read:
-            self.member(self.example)
-        groups = {
-            name: [
-                Path(name),
-                *(p for e in (".prj", ".PRJ") if (p := Path(name).with_suffix(e)).is_file()),
-            ]
-            for name in read - set(map(str, builtin_models().values()))
-        }
-        if sum(each.stat().st_size for g in groups.values() for each in g) > _MOST_BYTES_SENT:
-            raise InputError(
-                "the case's files are over 1 GB, too much to send to each worker",
-                "Crop or coarsen the rasters in your GIS.",
-            )
-        files = {name: {each.name: each.read_bytes() for each in g} for name, g in groups.items()}
-        return replace(self, files=files)
 
 
 def load_member(source: Source, names: Sequence[str], values: Sequence[float]) -> Case:

@@ -10,8 +10,10 @@ from contextlib import suppress
 from typing import Any
 
 from rdforest.arrays import Array
+from rdforest.case.case import Source
 from rdforest.errors import InputError, RdforestWarning, SimulationError, import_extra
 from rdforest.studies.ensemble.job import Job, Outcome
+from rdforest.studies.ensemble.parcel import Parcel, pack
 from rdforest.studies.ensemble.worker import blank, work
 from rdforest.version import __version__
 
@@ -24,7 +26,7 @@ class Processes:
     def __init__(self, job: Job, size: int) -> None:
         import loky
 
-        self.size, self._packed = size, pickle.dumps(job)
+        self.size, self._packed = size, _pickled(job, job.source)
         # Ctrl-C is for this process to handle. Workers that it leaves behind end when idle.
         self._executor = loky.ProcessPoolExecutor(
             size, timeout=60, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN),
@@ -50,6 +52,10 @@ class Processes:
         self._executor.shutdown(kill_workers=True)
 
 
+def _pickled(job: Job, source: Source | Parcel) -> bytes:
+    return pickle.dumps((source, job.names, job.example, job.measure))
+
+
 def _died() -> SimulationError:
     return SimulationError("a worker process died", "If memory ran out, use fewer --threads.")
 
@@ -59,7 +65,7 @@ class Cluster:
 
     def __init__(self, job: Job, scheduler: Any) -> None:
         self._distributed, self._job = import_extra("distributed", "cluster"), job
-        packed, self._own = pickle.dumps(job.with_files()), isinstance(scheduler, str)
+        packed, self._own = _pickled(job, pack(job.source)), isinstance(scheduler, str)
         self._client = self._connect(scheduler) if self._own else scheduler
         if not isinstance(self._client, self._distributed.Client):
             remedy = 'Give an address such as "tcp://127.0.0.1:8786", or a distributed.Client.'

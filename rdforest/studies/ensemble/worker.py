@@ -3,6 +3,7 @@
 import pickle
 import tempfile
 import threading
+import weakref
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
@@ -13,11 +14,11 @@ from rdforest.arrays import Array, Integers
 from rdforest.case.case import Case, problem_of
 from rdforest.case.checks import check_values
 from rdforest.errors import RdforestError
-from rdforest.reading.copies import reading_from
 from rdforest.reading.memory import Memory, remembering
 from rdforest.runner import Run
 from rdforest.studies.ensemble.cells import Cells, alike_together
 from rdforest.studies.ensemble.job import Job, Outcome, Records
+from rdforest.studies.ensemble.parcel import Parcel
 from rdforest.studies.ensemble.reruns import Reruns
 from rdforest.version import __version__
 
@@ -29,14 +30,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 class Worker:
     def __init__(self, job: Job, threads: int | None) -> None:
-        self._job, self._threads, self._copies = job, threads, dict[str, Path]()
-        for index, (name, group) in enumerate(job.files.items()):
-            if not index:
-                self._folder = tempfile.TemporaryDirectory(prefix="rdforest-")
-            (folder := Path(self._folder.name, str(index))).mkdir()
-            for file, content in group.items():
-                (folder / file).write_bytes(content)
-            self._copies[name] = folder / next(iter(group))
+        self._job, self._threads = job, threads
         self._read: Memory = {}
         self.example = self._load(np.array(job.example))
         self.cells = Cells(self.example, job.names)
@@ -54,7 +48,7 @@ class Worker:
         return outcome
 
     def _load(self, row: Array) -> Case:
-        with reading_from(self._copies), remembering(self._read):
+        with remembering(self._read):
             return self._job.member(row.tolist())
 
     def _valid(self, rows: Array, chosen: Integers, outcome: Outcome) -> list[int]:
@@ -116,7 +110,10 @@ def blank(job: Job, count: int) -> Outcome:
 
 
 def work(version: str, packed: bytes, rows: Array) -> Outcome:
-    """The task that another process gets. `packed` is the pickled job."""
+    """The task that another process gets. `packed` has the fields of a Job, pickled.
+
+    The first is a Parcel if this process cannot read the case's own files.
+    """
     if version != __version__:
         raise RuntimeError(f"a worker has rdforest {__version__}, and the client {version}")
     with _ONE_AT_A_TIME:
@@ -125,4 +122,10 @@ def work(version: str, packed: bytes, rows: Array) -> Outcome:
 
 @lru_cache(maxsize=2)
 def _worker(packed: bytes) -> Worker:
-    return Worker(pickle.loads(packed), threads=1)
+    source, *rest = pickle.loads(packed)
+    if not isinstance(source, Parcel):
+        return Worker(Job(source, *rest), threads=1)
+    folder = tempfile.TemporaryDirectory(prefix="rdforest-")
+    worker = Worker(Job(source.unpacked(Path(folder.name)), *rest), threads=1)
+    weakref.finalize(worker, folder.cleanup)
+    return worker

@@ -13,9 +13,10 @@ from rdforest.case.points import placed
 from rdforest.case.schema import FitTable
 from rdforest.case.series import times_in
 from rdforest.errors import InputError, blame
+from rdforest.reading.netcdf import has_dates, open_netcdf, own_dates, real_date
 from rdforest.reading.numbers import without_codes
-from rdforest.reading.raster import is_map, kind_of, open_raster
-from rdforest.reading.table import Table
+from rdforest.reading.rasters.opening import is_map, kind_of, open_raster
+from rdforest.reading.table import MissingColumn, Table
 
 MOST_OBSERVATIONS = 2_000_000
 
@@ -51,10 +52,11 @@ def named_columns(path: Path, table: FitTable, problem: Problem) -> dict[str, st
     """As the case gives them, or else the species that the file has under their own names."""
     found = dict(table.columns)
     for name in () if found else problem.model.names:
+        mapped = is_map(path, name)
         with suppress(InputError):
-            if is_map(path, name):
+            if mapped:
                 open_raster(path, 1, name if len(problem.model.names) > 1 else None, any_map=True)
-            else:
+            elif len(problem.model.names) > 1:
                 Table(path, [name], table.sheet)
             found[name] = name
     if not found:
@@ -78,19 +80,21 @@ def _rows(path: Path, table: FitTable, columns: dict[str, str], problem: Problem
     local = [bool(grid.axes) and not split_name(name, problem)[0] for name in columns]
     axes = [table.x, table.y][: len(grid.axes) * any(local)]
     names = [table.time, *columns.values()]
-    rows = Table(path, names, table.sheet, table.decimal, table.dates)
+    options = (table.sheet, table.decimal, table.dates)
+    try:
+        rows = Table(path, [*names, *axes], *options, timed=names)
+    except MissingColumn as error:
+        name = next(iter(columns))
+        if any(repr(each) in error.cause for each in axes):
+            whole = f"total_{name} or mean_{name}"
+            error.remedy += f" For values of the whole habitat, observe {whole}."
+        elif not table.columns:
+            error.remedy += f' Say what it holds, as in columns = {{ {name} = "Count" }}.'
+        raise
     places = np.full((len(rows.lines), len(grid.axes)), np.nan)
     if axes:
-        try:
-            rows = Table(path, [*names, *axes], table.sheet, table.decimal, table.dates)
-        except InputError as error:
-            name = next(iter(columns))
-            error.remedy += (
-                f" For values of the whole habitat, observe total_{name} or mean_{name}."
-            )
-            raise
         places = np.array([rows.numbers(name) for name in axes]).T
-    times = times_in(rows, table.time, problem.schedule.calendar)
+    times = times_in(rows, table.time, problem.schedule)
     for index, column in enumerate(columns.values()):
         values = without_codes(rows.numbers(column), table.missing)
         known = np.flatnonzero(~np.isnan(values))
@@ -139,16 +143,14 @@ def _maps(path: Path, table: FitTable, columns: dict[str, str], problem: Problem
 
 
 def _times_of_maps(path: Path, variable: str, name: str, problem: Problem) -> list[float]:
-    import xarray
-
     open_raster(path, 1, variable)
-    with xarray.open_dataset(path.absolute(), engine="netcdf4", decode_timedelta=False) as file:
+    with open_netcdf(path) as file:
         if name not in file.variables:
             raise InputError(f"has no '{name}'", "Name its times with fit.time, or give fit.times.")
-        times = np.atleast_1d(file[name].values)
-    if times.dtype.kind in "fiu":
-        return list(map(float, times))
-    if times.dtype.kind != "M" or not (calendar := problem.schedule.calendar):
+        if file[name].dtype.kind in "fiu" and not has_dates(file[name]):
+            return list(map(float, np.atleast_1d(file[name].values)))
+        dates = own_dates(file[name]) if has_dates(file[name]) else [None]
+    if not (all(dates) and (calendar := problem.schedule.calendar)):
         remedy = "Give the case a date to start from, or give fit.times."
         raise InputError("has dates that the case cannot place", remedy)
-    return [calendar.time(each) for each in times.astype("M8[us]").tolist()]
+    return [calendar.time(real_date(each)) for each in dates]

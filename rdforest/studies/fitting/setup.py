@@ -14,7 +14,8 @@ from rdforest.case.prepare import without_dates
 from rdforest.case.schema import CaseFile, FitTable
 from rdforest.case.validation import validate
 from rdforest.errors import InputError, blame, suggest
-from rdforest.reading.raster import kind_of
+from rdforest.reading.inputs import noted
+from rdforest.reading.rasters.opening import kind_of
 from rdforest.studies.fitting.data import Data, named_columns, read_data, split_name
 from rdforest.studies.fitting.observer import neighbours
 from rdforest.studies.inputs import allowed_range, check_names, present_value, short_name
@@ -52,7 +53,7 @@ def set_up(case: Case, path: Path) -> Setup:
             "fit",
         )
     with blame(file=str(path)):
-        kind_of(path)
+        kind_of(noted(path))
     columns = named_columns(path, table, problem)
     known = [*problem.model.names, *problem.model.parameters]
     fields = [split_name(name, problem)[1] for name in columns]

@@ -21,6 +21,7 @@ from rdforest.errors import InputError, SimulationError
 from rdforest.output.files import drafted, locked, uninterrupted
 from rdforest.output.metadata import FORMAT_VERSION
 from rdforest.output.resume import AGAIN, check_same
+from rdforest.reading.netcdf import library_path
 from rdforest.studies.ensemble.job import Outcome
 from rdforest.studies.sweeps.design import REPLICATE
 from rdforest.studies.sweeps.layout import (
@@ -50,7 +51,7 @@ class SweepFile:
         self._lock = locked(path)
         try:
             with self._writing():
-                self._file = netCDF4.Dataset(path.absolute(), "a")
+                self._file = netCDF4.Dataset(library_path(path), "a")
         except BaseException:
             self._lock.close()
             raise
@@ -169,7 +170,7 @@ def create(path: Path, layout: Layout, overwrite: bool) -> None:
     try:
         with (
             drafted(path, overwrite) as draft,
-            netCDF4.Dataset(draft.absolute(), "w", format=kind) as file,
+            netCDF4.Dataset(library_path(draft), "w", format=kind) as file,
         ):
             _define(file, layout)
     except (OSError, RuntimeError) as error:
@@ -201,7 +202,7 @@ def resumable(path: Path, layout: Layout, case: Case) -> Case:
     """The case with which the sweep in a file goes on, if that is the same sweep."""
     locked(path).close()
     try:
-        with netCDF4.Dataset(path.absolute()) as file:
+        with netCDF4.Dataset(library_path(path)) as file:
             attributes = {name: file.getncattr(name) for name in file.ncattrs()}
     except (OSError, RuntimeError):
         attributes = {}

@@ -1,0 +1,1 @@
+"""Rasters in the formats of a GIS, and netCDF maps."""
