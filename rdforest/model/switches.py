@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rdforest.model.derivative import derivative
+from rdforest.model.operations import CORNERED, STEPWISE
 from rdforest.model.tree import (
     ONE,
     ZERO,
@@ -105,6 +106,19 @@ def sliding(rates: Sequence[Expr], species: Sequence[str], tolerance: float) -> 
                 mixed = minimum(maximum(held, minimum(high, low)), maximum(high, low))
             result[k] = result[k] if high is low else where(arrives, mixed, result[k])
     return result
+
+
+def branches(rates: Sequence[Expr], changing: Sequence[str]) -> list[Expr]:
+    """Values that change only where the rates have a jump or a corner in those names."""
+    nodes, found = depending_on(changing, *rates), []
+    for node in (node for node in postorder(*rates) if node in nodes):
+        if node.op in STEPWISE:
+            found.append(node)
+        elif node.op == "%":
+            found.append(apply("floor", apply("/", *node.args)))
+        elif node.op in CORNERED:
+            found.append(apply("<", *(*node.args, ZERO)[:2]))
+    return found
 
 
 def _switches(rates: Sequence[Expr], species: Sequence[str]) -> list[_Switch]:

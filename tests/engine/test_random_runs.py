@@ -128,7 +128,7 @@ def changes_in_disguise(seed):
 @pytest.mark.filterwarnings("ignore:.*too sharply for the grid", "ignore:.*has no effect")
 @pytest.mark.parametrize("check", [errors, changes_in_disguise])
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (*range(1, 12), 109, 126))]
 )
 def test_every_method_solves_the_same_equations(check, seed):
     assert max(check(seed).values()) < CLOSE

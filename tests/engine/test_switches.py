@@ -110,3 +110,19 @@ def test_culling_caps_a_front():
     result = rdforest.run(case)
     assert result.w.max() < 0.7 + 1e-4 and result.steps < 5000
     assert_allclose(final(result)[:10, :10], 0.7, atol=1e-4)
+
+
+@EVERY_METHOD
+@pytest.mark.parametrize("cells", [2, 300])
+@pytest.mark.parametrize("kind", ["jump", "corner", "season"])
+def test_cells_that_all_cross_a_threshold_at_once(method, cells, kind):
+    """Wherever in a step that falls. Until then the rate is 1, so nothing else limits steps."""
+    reaction, exact = {
+        "jump": ("where(w > a, 4, 1)", lambda s: 1 + 3 * s),
+        "corner": ("1 + 3*max(w - a, 0)", lambda s: 1 - s + np.expm1(3 * s) / 3),
+        "season": ("1 + 3*max(t - a - 0*x, 0)", lambda s: 1 + 1.5 * s**2),
+    }[kind]
+    for a in np.linspace(0.3, 0.99, 24):
+        entries = {"parameters": {"a": a}, "grid": grid(cells), "output": {"times": []}}
+        case = one_species(0, {"end": 1}, reaction=reaction, diffusivity=0.01, **entries)
+        assert_allclose(final(rdforest.run(case, {"scheme.method": method})), exact(1 - a), 1e-3)

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from rdforest.engine.codegen.block import BlockPass
 from rdforest.engine.kernels.layout import CHANGE, KNOWN, NEW
-from rdforest.model.operations import CORNERED, STEPWISE
-from rdforest.model.tree import ZERO, Expr, apply, depending_on, postorder
+from rdforest.model.switches import branches
 
 # The last stage is the result.
 _STAGES = (
@@ -23,7 +22,8 @@ _ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 /
 class RungeKutta(BlockPass):
     def explicit(self) -> None:
         old = new = self.old()
-        rates, tests = [self.rates(old, "t")], self.branches()
+        tests = branches(self.reactions.roots, ["t", *(f"w{i}" for i in self.species)])
+        rates = [self.rates(old, "t")]
         first, changes = self.loop.evaluate(tests, self.names(old, "t")), []
         for weights, share in zip(_STAGES, _TIMES, strict=True):
             new, t = self.weighted(weights, rates, old), self.let(f"t + {share!r} * tau")
@@ -48,19 +48,6 @@ class RungeKutta(BlockPass):
         self.judge(worst, self.scales(new), self.load(KNOWN))
         self.store(NEW, self.landed(new))
         self.store(CHANGE, errors)
-
-    def branches(self) -> list[Expr]:
-        """Values that change only where the rates have a jump or a corner."""
-        roots, found = self.reactions.roots, []
-        changing = depending_on(["t", *(f"w{i}" for i in self.species)], *roots)
-        for node in (node for node in postorder(*roots) if node in changing):
-            if node.op in STEPWISE:
-                found.append(node)
-            elif node.op == "%":
-                found.append(apply("floor", apply("/", *node.args)))
-            elif node.op in CORNERED:
-                found.append(apply("<", *(*node.args, ZERO)[:2]))
-        return found
 
     def stiffness(self) -> None:
         """What a step that has missed needs to know from the Jacobian.

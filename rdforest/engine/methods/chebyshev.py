@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from functools import cache, partial
-from operator import truediv
+from operator import gt, truediv
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rdforest.engine.failure import step_failure
 from rdforest.engine.kernels.layout import RATE_ROUNDING
 from rdforest.engine.methods import tableaus
 from rdforest.engine.methods.allowance import Allowance
+from rdforest.engine.methods.crossings import Crossings
 from rdforest.engine.methods.explicit import Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
 from rdforest.engine.peclet import PecletTest
@@ -89,7 +90,7 @@ class Chebyshev(Method):
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
         self._winds = [PecletTest(context, own) for own in species]
         self._reaches = tableaus.chebyshev_reaches()
-        self._allowance = Allowance(self.problem)
+        self._allowance, self._crossings = Allowance(self.problem), Crossings(context)
         # In the last attempt: τ|λ|, and the fastest rates of transport and of the reactions.
         self._reach, self._rates = 0.0, (0.0, 0.0)
         self._trial = context.new_state() if self.problem.schedule.step else None
@@ -141,6 +142,11 @@ class Chebyshev(Method):
         if (estimate := self._try(state, trial, t, end - t)) and estimate.admissible:
             allowed = self._allowance(end, *self._rates)
             errors = [max(map(truediv, each, allowed)) for each in estimate.errors]
+            if max(errors) <= 1:
+                crossing = self._crossings.errors(state, trial, t, end)
+                errors = [
+                    max(a, b / allowed.overall) for a, b in zip(errors, crossing, strict=True)
+                ]
             self._error = max(errors)
             return errors
         self.positive_step = _RETREAT * (end - t)
@@ -160,9 +166,11 @@ class Chebyshev(Method):
             self.first_step = tau / math.sqrt(self._error) if self._error else math.inf
         return super().accept(trial, tau, count)
 
-    def _try(self, state: State, trial: State, t: float, tau: float) -> Estimate | None:
-        """None if no method has stages enough."""
-        limited = self._limited(state, t, t + tau)
+    def _try(
+        self, state: State, trial: State, t: float, tau: float, limited: tuple[bool, ...] = ()
+    ) -> Estimate | None:
+        """None if no method has stages enough. By default Péclet's test sets `limited`."""
+        limited = limited or self._limited(state, t, t + tau)
         compiled = self._compiled(limited)
         known, self._known = self._known, None
         moving = known[1] if known and known[0] == (t, limited) else compiled.transport(state, t)
@@ -190,6 +198,10 @@ class Chebyshev(Method):
             self.transport_retries += estimate is not None
             estimate = self._step(compiled.rates, tableaus.strong_stability_preserving(), *step)
             if not estimate.admissible and reach <= _SURELY_POSITIVE:
+                # An attraction that was 0 at the start may have arisen within the step.
+                windy = tuple(bool(each.velocity) for each in self.problem.model.species)
+                if any(map(gt, windy, limited)):
+                    return self._try(state, trial, t, tau, windy)
                 raise step_failure(self.context, state, trial, t, tau)
         # Beyond this the relative error is not the reaction's, and does not grow with time.
         exponent = min(_LEADING_EDGE * max(growth, decay) * tau, _MOST_EXPONENT)
