@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rdforest.case.maps import in_system, on_grid, with_likely_system
+from rdforest.case.maps import fits_degrees, in_system, on_grid, with_likely_system
 from rdforest.case.memory import require_memory
 from rdforest.case.schema import CropTable, GridTable
 from rdforest.case.source_tables import RasterTable
@@ -89,7 +89,13 @@ def _like(table: GridTable, path: Path, notes: list[str], warnings: list[str]) -
         )
     raster = open_raster(path, any_map=True)
     if table.crs is not None:
-        raster = with_likely_system(raster, path.name, warnings)
+        with blame(key="grid.crs"):
+            raster = with_likely_system(raster, table.crs, path.name, warnings)
+    elif not (raster.crs or raster.units) and _looks_like_degrees(raster):
+        warnings.append(
+            f"{path.name} names no coordinate system, so its coordinates are taken for lengths. "
+            "If they are degrees, give it a .prj file, or give grid.crs."
+        )
     own, crop = read_crs(raster.crs) if raster.crs else None, table.crop
     with blame(key="grid.crs"):
         crs = own if table.crs is None else read_crs(table.crs)
@@ -129,6 +135,13 @@ def _like(table: GridTable, path: Path, notes: list[str], warnings: list[str]) -
         if covered.all()
         else Grid(grid.axes, grid.units, grid.georeference, {MASK: 1.0 * covered})
     )
+
+
+def _looks_like_degrees(raster: Raster) -> bool:
+    """A plot in its own coordinates would start near 0."""
+    west, south, *_ = raster.box
+    small = abs(raster.transform[0]) < 1
+    return fits_degrees(raster.box) and small and min(abs(west), abs(south)) > 1
 
 
 def _eastwards(ends: Sequence[float]) -> list[float]:

@@ -20,6 +20,8 @@ from rdforest.reading.rasters.raster import LONGITUDE_LATITUDE, Raster
 
 # A map of whole numbers with no more values than this is taken for classes.
 _MOST_CLASSES = 30
+# A system is often used some way outside its own region.
+_NEAR_DEGREES = 10
 # Stands in where neither the grid nor the raster has a coordinate system.
 _PLANE = "EPSG:3857"
 # What a map is used for. A parameter may hold the codes of classes, for other formulas to test.
@@ -31,10 +33,17 @@ def in_system(raster: Raster, crs: Any) -> Raster:
     return in_units_of(raster, read_crs(crs)) if crs and raster.units else raster
 
 
-def with_likely_system(raster: Raster, name: str, warnings: list[str]) -> Raster:
-    """For a projected grid. A raster that names no system is in degrees if it looks so."""
+def with_likely_system(raster: Raster, crs: Any, name: str, warnings: list[str]) -> Raster:
+    """A raster that names no system is in degrees if it then lies where the grid's `crs` serves."""
     if raster.crs or metres_in(raster.units) or raster.line or not fits_degrees(raster.box):
         return raster
+    if area := read_crs(read_crs(crs).to_epsg() or crs).area_of_use:
+        west, south, east, north = raster.box
+        width = (area.east - area.west) % 360 or 360
+        apart = abs(((west + east - width) / 2 - area.west + 180) % 360 - 180)
+        across = apart - (east - west + width) / 2
+        if max(across, south - area.north, area.south - north) > _NEAR_DEGREES:
+            return raster
     warnings.append(
         f"{name} names no coordinate system, and its coordinates look like degrees, so they are "
         "taken for longitude and latitude. To settle that, give it a .prj file."

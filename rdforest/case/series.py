@@ -45,11 +45,16 @@ def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, l
 def times_in(rows: Table, column: str, schedule: Schedule) -> Array:
     """On the case's own clock.
 
-    In a dated case, numbers that miss the run on that clock are dates if they then meet it.
+    In a dated case, numbers are dates if they fit the run better so.
     """
 
-    def meets_run(times: Array) -> bool:
-        return bool((times <= schedule.end).any() and (times >= schedule.start).any())
+    def fit(times: Array) -> int:
+        """2 if they cover the run, 1 if they meet it, and else 0."""
+        meets = (times <= schedule.end).any() and (times >= schedule.start).any()
+        step = np.diff(np.sort(times)).max(initial=0)
+        return int(meets) + int(
+            times.min() <= schedule.start and times.max() + step >= schedule.end
+        )
 
     calendar = schedule.calendar
     if rows.has_dates(column):
@@ -57,14 +62,12 @@ def times_in(rows: Table, column: str, schedule: Schedule) -> Array:
             remedy = "Give the case a date to start from, as in time.start = 2020-05-01."
             raise InputError(f"its '{column}' has dates, and the case has none", remedy)
         return np.array([calendar.time(each) for each in rows.dates(column)])
-    numbers = rows.numbers(column)
-    if calendar and not meets_run(numbers) and (numbers >= _FIRST_EXCEL_DAY).all():
+    readings = [rows.numbers(column)]
+    if calendar and (readings[0] >= _FIRST_EXCEL_DAY).all():
         for form in ("ymd", "excel"):
             with suppress(InputError):
-                times = np.array([calendar.time(each) for each in rows.dates(column, form)])
-                if meets_run(times):
-                    return times
-    return numbers
+                readings.append(np.array([calendar.time(d) for d in rows.dates(column, form)]))
+    return max(readings, key=fit)
 
 
 def _check_cover(times: Array, table: SeriesTable, schedule: Schedule) -> None:

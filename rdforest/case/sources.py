@@ -67,7 +67,9 @@ class Sources:
         path, region = Path(table.file), key.endswith(".region")
         raster = open_raster(path, table.band, table.variable, table.time)
         if self.grid.georeference and not table.crs and not fits_degrees(box_of(self.grid)):
-            raster = with_likely_system(raster, path.name, self.warnings)
+            raster = with_likely_system(
+                raster, self.grid.georeference.wkt, path.name, self.warnings
+            )
         use: Use = "parameter" if key.startswith(("parameters.", "definitions.")) else "quantity"
         use = "test" if region or key == "grid.mask" else use
         values, method = remembered(

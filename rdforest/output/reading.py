@@ -17,6 +17,8 @@ from rdforest.reading.netcdf import has_dates, open_netcdf, own_dates, real_date
 if TYPE_CHECKING:
     import xarray
 
+_SINGLE_PRECISION = 1e-6
+
 
 def open_result(path: Path) -> "xarray.Dataset":
     """The file, read lazily: a record is loaded when it is used."""
@@ -42,6 +44,9 @@ def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
     if "start_date" in result.attrs and "time" in result.coords:
         result = _with_model_time(result)
     if "analysis" not in result.attrs:
+        lost = [n for n in ("time", "y", "x") if n in result.dims and n not in result.coords]
+        if lost := lost or ["x"] * ("y" in result.dims and "x" not in result.dims):
+            raise InputError(f"has lost its {lost[0]} axis", "Give a result that still has it.")
         if "time" in result.coords and "time" not in result.dims:
             result = result.expand_dims("time")
         result = result.transpose("time", ..., "y", "x", missing_dims="ignore")
@@ -61,17 +66,19 @@ def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
 def _with_model_time(result: "xarray.Dataset") -> "xarray.Dataset":
     clock = result["time"]
     dates = np.ravel(own_dates(clock) if has_dates(clock) else clock.values)
-    if "t" in result.data_vars and "units" in result["t"].attrs:
-        units, times = result["t"].attrs["units"], np.ravel(result["t"].values)
-    elif dates.dtype.kind in "MO":
-        units = tomllib.loads(result.attrs.get("case", "")).get("time", {}).get("units", "")
-        own = calendar(datetime.fromisoformat(result.attrs["start_date"]), units)
-        instants = dates if dates.dtype.kind == "M" else map(real_date, dates)
-        units, times = own.units, np.array([own.time(each) for each in instants])
-    else:
+    kept = result["t"] if "t" in result.data_vars and "units" in result["t"].attrs else None
+    if dates.dtype.kind not in "MO":
         return result
+    case = tomllib.loads(result.attrs.get("case", "")).get("time", {})
+    units = case.get("units", "") if kept is None else kept.attrs["units"]
+    own = calendar(datetime.fromisoformat(result.attrs["start_date"]), units)
+    times = np.array([own.time(d if dates.dtype.kind == "M" else real_date(d)) for d in dates])
+    # The model's own times are more exact, unless the dates have been changed since.
+    second = DAYS["seconds"] / DAYS[own.units]
+    if kept is not None and np.allclose(kept.values, times, rtol=_SINGLE_PRECISION, atol=second):
+        times = np.ravel(kept.values)
     time = (clock.dims, times.reshape(clock.shape))
-    labels = {"long_name": "time", "units": units}
+    labels = {"long_name": "time", "units": own.units}
     return result.drop_vars("t", errors="ignore").assign_coords(time=(*time, labels))
 
 

@@ -12,6 +12,7 @@ from rdforest.reading.text import folded
 
 Row = tuple[int, list[str]]
 _TOTAL = re.compile(r"((grand |sub ?)?totals?|sum|summe|gesamt) ?:?")
+_TOTAL_OF = re.compile(rf"{_TOTAL.pattern}( .*)?")
 _SUMMARY = re.compile(rf"{_TOTAL.pattern}|(mean|average|avg|moyenne|mittel(wert)?) ?:?")
 # These are summaries only beside one of those: the first on either side, the second after it.
 _EXTREME = re.compile(r"(min(imum)?|max(imum)?|median) ?:?")
@@ -20,7 +21,7 @@ _STATISTIC = re.compile(
     r"|(st|std|standard) ?(dev(iation)?|err(or)?)?) ?:?"
 )
 # No more rows than this after the only total could all be summaries.
-_MOST_STATISTICS = 3
+_MOST_STATISTICS = 8
 
 
 def with_row_names(reading: Reading, line: int, header: list[str]) -> list[str]:
@@ -32,7 +33,8 @@ def with_row_names(reading: Reading, line: int, header: list[str]) -> list[str]:
     filled = False
     for count, row in enumerate(rows, 1):
         counted = row[0] == str(count) and reading.delimiter not in (",", "sheet")
-        if len(row) != len(header) + 1 or not (counted or isinstance(row[0], Quoted)):
+        named = isinstance(row[0], Quoted) and not is_date(row[0])
+        if len(row) != len(header) + 1 or not (counted or named):
             return header
         filled |= bool(row[-1].strip())
     return ["", *header] if filled else header
@@ -50,7 +52,7 @@ def data_rows(reading: Reading, line: int, header: list[str]) -> list[Row]:
             raise InputError(
                 f"row {number} has {len(row)} cells, and the header has {len(header)}",
                 "If commas mark decimals, part the cells with semicolons. Give every "
-                "column a name.",
+                "column a name, and in R write with row.names = FALSE.",
             )
         if reading.delimiter == " " and len(row) < width and has_data(row):
             remedy = "Part the cells with commas or tabs, or write NA in the empty ones."
@@ -66,8 +68,9 @@ def data_rows(reading: Reading, line: int, header: list[str]) -> list[Row]:
 def _without_summaries(rows: list[Row]) -> list[Row]:
     """Totals may stand anywhere. Other summaries stand together at the end."""
     end = _end_of_data(cells := [row for _, row in rows])
-    totals = {i for i in range(end) if _is_total(cells, i)}
-    if len(totals) == 1 and end == len(rows) <= min(totals) + 1 + _MOST_STATISTICS:
+    totals = {i for i in range(end) if _heads(cells[i], _TOTAL_OF) and _is_total(cells, i)}
+    last = not any(_label(row, _TOTAL) is not None for row in cells[end:])
+    if last and len(totals) == 1 and 0 < end - 1 - min(totals) <= _MOST_STATISTICS:
         raise InputError(
             f"row {rows[min(totals) + 1][0]} follows the totals, and could be data or a summary",
             "Remove the totals, and any other rows that are not data.",
@@ -81,7 +84,7 @@ def _end_of_data(rows: list[list[str]]) -> int:
     numeric = [k for k in labelled if has_data(first[k : k + 1])]
     for index in range(len(rows) - 1, 0, -1):
         row = rows[index]
-        if _label(row, _SUMMARY) is not None or (end == index + 1 < len(rows) and _is_extreme(row)):
+        if _is_summary(rows, index) or (end == index + 1 < len(rows) and _heads(row, _EXTREME)):
             end = index
         # A word under numbers is no data, whatever it says.
         elif has_data(row) and all(has_data(row[k : k + 1]) for k in numeric):
@@ -91,18 +94,27 @@ def _end_of_data(rows: list[list[str]]) -> int:
     return end
 
 
-def _is_extreme(row: list[str]) -> bool:
-    return _label(row[:1], _EXTREME) is not None
+def _heads(row: list[str], words: re.Pattern[str]) -> bool:
+    """Whether the first cell that is filled holds one of the words."""
+    return _label([cell for cell in row if cell.strip()][:1], words) is not None
+
+
+def _is_summary(rows: list[list[str]], index: int) -> bool:
+    """A word such as average may also be a grade. Then it comes late in its row, or recurs."""
+    if (place := _label(rows[index], _SUMMARY)) is None:
+        return False
+    once = sum(row[place : place + 1] == [rows[index][place]] for row in rows) == 1
+    return (once and _heads(rows[index], _SUMMARY)) or _is_total(rows, index)
 
 
 def _is_total(rows: list[list[str]], index: int) -> bool:
     """The word is not enough, since damage may be total too. Some number must be a sum."""
-    if (place := _label(rows[index], _TOTAL)) is None:
+    if (place := _label(rows[index], _TOTAL_OF)) is None:
         return False
     if has_data(rows[0][place : place + 1]):
         return True
     earlier = (rows[i] for i in range(index - 1, -1, -1))
-    above = list(takewhile(lambda row: _label(row, _TOTAL) is None, earlier))
+    above = list(takewhile(lambda row: _label(row, _TOTAL_OF) is None, earlier))
     columns = zip(rows[index], *above, strict=False)
     numbers = ([_number(cell) for cell in column] for column in columns)
     subtotal = folded(rows[index][place]).startswith("sub")

@@ -44,7 +44,7 @@ _DATE = re.compile(
 
 
 _MONTH = re.compile(
-    r"(?P<year>\d{4})[-/](?P<month>\d\d?)"
+    r"(?P<year>\d{4})(?:[-/M]| (?=[a-z]))(?P<month>\d\d?|[a-z]{3,9})"
     r"|(?P<first>\d\d?(?=[-/])|[a-z]{3,9})[-/. ]+(?P<last>\d{4})",
     re.IGNORECASE | re.ASCII,
 )
@@ -105,12 +105,14 @@ def are_winters(cells: Iterable[str]) -> bool:
 
 
 def numbered_date(number: float, form: str) -> dt.datetime:
-    """From 20200325 or 202003 in the form "ymd", or from Excel's count of days."""
+    """From 202003, 20200325 or 202003251430 in the form "ymd", or from Excel's count of days."""
     with suppress(ValueError, OverflowError):
         if form == "excel":
             return _EXCEL_EPOCH + dt.timedelta(seconds=round(number * 86400))
-        if number % 1 == 0 and len(digits := str(int(number))) in (6, 8):
-            return dt.datetime(int(digits[:4]), int(digits[4:6]), int(digits[6:] or 1))
+        if number % 1 == 0 and len(digits := str(int(number))) in (6, 8, 10, 12):
+            month, day, hour, minute = (digits[k : k + 2] for k in (4, 6, 8, 10))
+            date = (int(digits[:4]), int(month), int(day or 1))
+            return dt.datetime(*date, int(hour or 0), int(minute or 0))
     raise InputError(f"{number:.12g} is not a date", "Write dates as 2020-03-25.")
 
 

@@ -16,6 +16,7 @@ _WORDS = {
 def short_unit(units: str) -> str:
     """The usual symbol, such as km for Kilometres. Other text is left as it is."""
     word = re.sub(r"[\s_-]+", " ", units.strip().lower())
+    word = re.sub(r" (east|north)$", "", word)
     return word if word in METRES | _OTHERS else _WORDS.get(word.removesuffix("s"), units)
 
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _LONGEST_WINDOWS_PATH = 32768
+# If more than this share is outside a range only as packed, the range may date from before that.
+_MOST_DOUBTFUL = 1 / 3
 # CDO's absolute time
 _ABSOLUTE = "day as %Y%m%d.%f"
 _DAY = 86_400_000_000
@@ -56,7 +58,7 @@ def require_whole(path: Path) -> None:
 
 
 def open_netcdf(path: Path, *, dates: bool = False) -> "xarray.Dataset":
-    """Read lazily. Times are left as numbers unless `dates` is set."""
+    """Read lazily. Times are left as numbers unless `dates` is set and xarray knows them."""
     import xarray
 
     require_whole(path)
@@ -66,6 +68,8 @@ def open_netcdf(path: Path, *, dates: bool = False) -> "xarray.Dataset":
                 library_path(path), engine="netcdf4", decode_timedelta=False, decode_times=dates
             )
     except (OSError, ValueError, OverflowError) as error:
+        if dates:
+            return open_netcdf(path)
         cause = f"cannot be read as netCDF: {getattr(error, 'strerror', None) or error}"
         raise InputError(cause, "Check that it is the right file, and whole.") from None
 
@@ -84,18 +88,25 @@ def valid_values(variable: Any) -> Array:
     scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
     packed = (values - offset) / scale
     packed = packed.round() if stored.kind in "iu" else packed
+    outside, doubtful = np.zeros((2, *values.shape), dtype=bool)
     limits = np.ravel(attributes.get("valid_range", [None, None]))
     for key, limit, sign in zip(("valid_min", "valid_max"), limits, (-1, 1), strict=False):
         given = np.ravel(attributes.get(key, limit))
         if given.dtype.kind not in "iuf":
             continue
-        if unsigned and given.dtype.kind == "i" and given[0] < 0:
-            given = given.astype(np.int64) + 256**stored.itemsize
         # A limit is on the stored numbers, unless it has the type of the unpacked ones.
         unpacked = given.dtype.kind == "f" and stored.kind != "f"
         bound = float(given.astype(stored)[0] if stored.kind == "f" else given[0])
-        slack = 1e-3 * abs(scale) * unpacked
-        values[sign * ((values if unpacked else packed) - bound) > slack] = np.nan
+        bound += 256**stored.itemsize * (unsigned and given.dtype.kind == "i" and bound < 0)
+        beyond = sign * ((values if unpacked else packed) - bound) > 1e-3 * abs(scale) * unpacked
+        outside |= beyond
+        doubtful |= beyond & (sign * (values - bound) <= 0) & (given.dtype != stored)
+    if doubtful.sum() > _MOST_DOUBTFUL * np.isfinite(values).sum():
+        raise InputError(
+            "has a valid range that could be of its packed numbers or of its values",
+            "Remove valid_range, valid_min and valid_max, or save it without packing.",
+        )
+    values[outside] = np.nan
     if "_FillValue" not in encoding and stored.itemsize > 1 and not unsigned:
         values[packed == stored.type(netCDF4.default_fillvals[stored.str[1:]])] = np.nan
     return values
@@ -112,6 +123,8 @@ def own_dates(variable: Any) -> list[Any]:
     units, numbers = str(variable.attrs["units"]), np.ravel(valid_values(variable))
     calendar = str(variable.attrs.get("calendar", "standard")).lower()
     known = np.isfinite(numbers)
+    # The origin may be only a year, or a month.
+    units = re.sub(r"(since \d+-\d+)$", r"\1-01", re.sub(r"(since \d+)$", r"\1-01", units.strip()))
     whole = re.match(r"\s*(month|year)s? (since .*)", units, re.IGNORECASE)
     try:
         with warnings.catch_warnings(action="ignore"):

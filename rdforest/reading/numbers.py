@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "--", "—", "."
 _USUAL_CODES = (-999, -999.9, -9999, -9999.9, -99999, -32767, -32768)
 _NINES = re.compile(r"-?9{2,}(\.9+)?|32767|65535|1e\+(20|30|35|36)")
 # Such a number is a code if it lies so many ranges of the others below them, or above them.
-_FAR_BELOW, _FAR_ABOVE = 0.25, 3.0
+_FAR_BELOW, _FAR_ABOVE = 0.25, 1.5
 _MOST_NAMED = 5
 _TRUTHS = dict.fromkeys(["true", "yes", "y", "detected", "present", "found", "wahr", "vrai"], 1.0)
 _TRUTHS |= dict.fromkeys(["false", "no", "n", "not detected", "undetected", "absent"], 0.0)
@@ -55,8 +55,6 @@ def read_number(cell: str, mark: str) -> float:
     text = tidy(cell)
     if text.lower() in MISSING:
         return math.nan
-    if text[0].isalpha() and folded(text) in _TRUTHS:
-        return _TRUTHS[folded(text)]
     fitting = marks_fitting(text)
     readings = {each: _value(text, each) for each in fitting}
     if mark in readings or len(set(readings.values())) == 1:
@@ -82,16 +80,34 @@ def read_number(cell: str, mark: str) -> float:
     return value
 
 
+def read_truths(cells: Sequence[str]) -> list[float] | None:
+    """1 and 0 for a column of words such as yes and no. Among measurements they mean nothing."""
+    # A T alone is a trace of rain.
+    known = _TRUTHS | {"1": 1.0, "0": 0.0} | ({"t": 1.0, "f": 0.0} if "F" in cells else {})
+    values = []
+    for cell in map(tidy, cells):
+        word = folded(cell) if cell[:1].isalpha() else cell
+        if cell.lower() not in MISSING and word not in known:
+            return None
+        values.append(known.get(word, math.nan))
+    return values
+
+
 def _value(text: str, mark: str) -> float:
     return float(re.sub(rf"{_GROUP}|\{',' if mark == '.' else '.'}", "", text).replace(mark, "."))
 
 
 def without_codes(values: Array, codes: list[float] | None) -> Array:
-    """NaN for the codes of missing values. If none are declared, likely ones are refused."""
+    """NaN for the codes of missing values. Likely ones that are not declared are refused."""
     if codes is not None:
-        return np.where(_among(values, codes), np.nan, values)
-    if found := [f"{each:.7g}" for each in _likely_codes(values)]:
-        listed = found[0] if len(found) == 1 else f"[{', '.join(found)}]"
+        values = np.where(_among(values, codes), np.nan, values)
+    # Beside declared codes, only those are refused that could hardly be data.
+    likely = (
+        [each for each in _likely_codes(values) if codes is None or each < 0] if codes != [] else []
+    )
+    if found := [f"{each:.7g}" for each in likely]:
+        named = [*(f"{each:.7g}" for each in codes or []), *found]
+        listed = named[0] if len(named) == 1 else f"[{', '.join(named)}]"
         raise InputError(
             f"holds {' and '.join(found)}, which looks like a code for missing values",
             f"If it is one, add missing = {listed}. If not, add missing = [].",
@@ -117,10 +133,11 @@ def _likely_codes(values: Array) -> list[float]:
             break
         (sure if usual else maybe).append((usual or nines)[0])
         rest = rest[rest != (usual or nines)[0]]
-    if rest.size and (spread := np.ptp(rest)):
-        low, high = rest.min() - _FAR_BELOW * spread, rest.max() + _FAR_ABOVE * spread
-        sure += [each for each in maybe if not low <= each <= high]
-    elif rest.size:
-        sure += [each for each in maybe if each < 0 or each >= 999]
+    if rest.size:
+        least, spread = rest.min(), np.ptp(rest)
+        low = 0 if least >= 0 else least - _FAR_BELOW * spread
+        high = rest.max() + _FAR_ABOVE * spread
+        # Beside one other value, a percentage is more likely than a code.
+        sure += [v for v in maybe if v < low or (v > high and (spread or v >= 999))]
     usual = rest[_among(rest, _USUAL_CODES)][:1].tolist() if (rest < -998).any() else []
     return sorted({*sure, *usual})

@@ -20,7 +20,7 @@ from rdforest.reading.dates import (
     read_date,
     with_day,
 )
-from rdforest.reading.numbers import MISSING, decimal_mark, read_number, tidy
+from rdforest.reading.numbers import MISSING, decimal_mark, read_number, read_truths, tidy
 from rdforest.reading.sheets import Number, Reading, readings
 from rdforest.reading.text import folded
 from rdforest.reading.wide import Layout, find_layout, lengthened
@@ -65,7 +65,7 @@ class Table:
         def read(cell: str) -> float:
             return float(cell) if isinstance(cell, Number) else read_number(cell, self._mark)
 
-        return np.array(self._read(name, read), dtype=np.float64)
+        return np.array(read_truths(self._cells(name)) or self._read(name, read), dtype=np.float64)
 
     def has_dates(self, name: str) -> bool:
         numbered = self._order in ("ymd", "excel")
@@ -143,7 +143,11 @@ def _rows_of(value: str, rows: list[Row], layout: Layout, placed: bool) -> list[
     if layout.named:
         return rows
     own = [row for row in rows if _place(value, row[1])]
-    return own or (rows if placed or (len(rows) == 1 and all(map(_is_value, rows[0][1]))) else [])
+    return own or (
+        rows
+        if placed or (len(rows) == 1 and len(rows[0][1]) > 2 and all(map(_is_value, rows[0][1])))
+        else []
+    )
 
 
 def _is_value(cell: str) -> bool:

@@ -10,7 +10,8 @@ from rdforest.reading.text import folded
 
 # R puts an X before a name that starts with a digit.
 _PREFIXES = ("", "x", "y", "yr", "year", "d", "day", "doy", "t", "time", "week", "month")
-_TIME_NAMES = ("year", "yr", "date", "day", "time")
+# A table with such a column has its times in rows.
+_TIMES = r".*(year|yr|date|time)|day|doy|month|week"
 _HEADING = re.compile(r"(.*?)[\s_.]*(\d[-\d./]*)(T00:00:00)?")
 _FEWEST_TIMES = 2
 
@@ -26,15 +27,20 @@ def find_layout(header: Sequence[str], time: str, values: Sequence[str]) -> Layo
     """Headings such as 1961, X1961 or 2020-05-01 serve one value; N_1961 serves N among others."""
     groups: dict[str, dict[str, int]] = {}
     for place, cell in enumerate(header):
-        if folded(cell) in (*_TIME_NAMES, folded(time)):
+        label, prefix = cell.strip(), ""
+        if not is_date(with_day(label)):
+            if not (found := _HEADING.fullmatch(label)):
+                if re.match(_TIMES, folded(cell)) or folded(cell) == folded(time):
+                    return None
+                continue
+            label, prefix = found[2], folded(found[1])
+            # R writes a second X1 as X1.1, and the month 2020-01 as X2020.01.
+            if re.fullmatch(r"\d+" if prefix == "x" else r"\d+(\.\d+)?", label):
+                label = Number(label)
+            elif not is_date(with_day(label)):
+                return None
+        if groups.setdefault(prefix, {}).setdefault(label, place) != place:
             return None
-        if is_date(with_day(cell)):
-            groups.setdefault("", {})[cell.strip()] = place
-        elif found := _HEADING.fullmatch(cell.strip()):
-            number = re.fullmatch(r"\d+(\.\d+)?", found[2])
-            if number or is_date(with_day(found[2])):
-                label = Number(found[2]) if number else found[2]
-                groups.setdefault(folded(found[1]), {})[label] = place
     groups = {prefix: each for prefix, each in groups.items() if len(each) >= _FEWEST_TIMES}
     if all(folded(name) in groups for name in values):
         return Layout({name: groups[folded(name)] for name in values}, named=True)

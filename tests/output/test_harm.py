@@ -95,6 +95,16 @@ def test_a_result_that_another_program_has_rearranged(change):
         assert_allclose(file.bounds, [500000, 5000000, 500400, 5000300])
 
 
+def test_a_result_whose_axes_are_lost_or_shifted():
+    result = rdforest.run(one_species(1, {"start": dt.date(2020, 1, 1), "end": 2}, grid=grid(3, 3)))
+    for changed in (result.drop_vars("x"), result.mean("x")):
+        with pytest.raises(rdforest.InputError, match="has lost its x axis"):
+            rdforest.export(changed, "out.csv", totals=True)
+    later = result.assign_coords(time=result.time + np.timedelta64(31, "D"))
+    rdforest.export(later, "out.csv", totals=True)
+    assert Path("out.csv").read_text("utf-8").splitlines()[-1].startswith("2020-02-03,33.0,")
+
+
 @pytest.mark.parametrize("change", CHANGES)
 def test_such_a_result_is_not_resumed(change):
     time = {"start": dt.date(2020, 1, 1), "end": 2}

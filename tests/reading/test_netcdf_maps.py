@@ -107,6 +107,25 @@ def test_each_way_of_naming_the_system(options):
     assert_array_equal(final(result), SOUTH_UP)
 
 
+def test_projected_axes_that_are_called_longitude_and_latitude():
+    x, labels = 5e5 + 1000.0 * np.arange(4), [{"units": "meters east"}, {"units": "meters north"}]
+    assert_allclose(
+        loaded(write(x=x, labels=labels, names=("lon", "lat"), crs={"epsg": 32619})).x, x
+    )
+
+
+def test_a_false_origin_in_the_axes_unit():
+    crs = {k: v for k, v in pyproj.CRS(UTM).to_cf().items() if k != "crs_wkt"}
+    labels = [{"units": "km"}] * 2
+    result = loaded(write(x=X / 1e3, y=Y / 1e3, labels=labels, crs=crs | {"false_easting": 500}))
+    assert longitudes_of(result).mean() == pytest.approx(-69, abs=0.01)
+
+
+def test_a_range_that_was_kept_from_before_packing():
+    with pytest.raises(rdforest.InputError, match="packed numbers or of its values"):
+        loaded(write(np.int16(10 * SOUTH_UP), scale_factor=0.1, valid_range=[0, 100]))
+
+
 def test_a_system_that_cannot_be_read_may_be_given():
     source = write(crs={"grid_mapping_name": "my own"})
     with pytest.raises(rdforest.InputError, match="not a known coordinate system"):
@@ -164,6 +183,7 @@ def test_a_rotated_pole():
         ("360_day", "days since 2000-01-01", [0, 360 * 50 + 45, 3e4], "2050-02-16"),
         ("noleap", "days since 2000-01-01", [0, 365 * 50 + 59, 3e4], "2050-03-01"),
         ("standard", "day as %Y%m%d.%f", [20000101, 20010315, 20010315.5], "2001-03-15"),
+        ("standard", "days since 2000", [0, 366, 400], "2001-01-01"),
         ("standard", "months since 2000-01-15", [0, 14, 15], "2001-03-15"),
         ("standard", "days since 2000-01-01", [0, 366, 1e7], "2001-01-01"),
     ],

@@ -88,3 +88,10 @@ def test_degrees_with_no_system_are_not_taken_for_metres():
     assert float(result.x[1] - result.x[0]) == pytest.approx(936, abs=1)
     assert float(result.x.mean()) == pytest.approx(5e5, abs=500)
     assert 0 <= np.nanmin(result.w) < 5 and 18 < np.nanmax(result.w) <= 23
+    with pytest.warns(rdforest.RdforestWarning, match="taken for lengths"):
+        loaded({"file": "map.asc"})
+
+
+def test_a_small_plot_is_not_taken_for_degrees():
+    result = loaded(ascii_grid(0, 0, 5), {"like": "map.asc", "crs": UTM})
+    assert_allclose(result.x, [2.5, 7.5, 12.5, 17.5])

@@ -23,10 +23,15 @@ _MARKS = (
 )
 # Attributes that may hold a whole coordinate system, where CF's own do not.
 _SYSTEMS = r"proj4?(_?(string|text|params))?|epsg(_code)?|esri_pe_string|wkt|crs"
+# Units that say nothing about projected axes
+_NO_LENGTH = r"|1|-|none|unknown|unitless|degree.*"
 # Steps between centres may differ by this share, and by rounding up to the second.
 _UNEVEN, _MOST_ROUNDING = 0.02, 0.5
 # Feet and survey feet are seldom told apart in a file's units.
 _SAME_UNIT = 1e-5
+_MOST_DEGREES = 720
+# A false origin of more metres than this was not meant in the axes' unit.
+_MOST_FALSE_ORIGIN = 2e7
 
 
 def open_map(
@@ -59,7 +64,7 @@ def open_map(
 
 def in_units_of(raster: Raster, crs: Any) -> Raster:
     """With its coordinates in the unit of that system, if it names another."""
-    if not crs.is_projected or raster.units in ("", "1"):
+    if not crs.is_projected or re.fullmatch(_NO_LENGTH, raster.units, re.IGNORECASE):
         return raster
     ours, theirs = metres_in(raster.units), crs.axis_info[0].unit_conversion_factor
     if not ours:
@@ -90,6 +95,13 @@ def maps_in(file: Any) -> dict[str, list[str]]:
 def _is_marked(axis: Any, marks: str) -> bool:
     labels = [axis.name, *(axis.attrs.get(key) for key in ("axis", "standard_name", "units"))]
     return any(re.fullmatch(marks, str(each), re.IGNORECASE) for each in labels)
+
+
+def _is_longitude(axis: Any) -> bool:
+    """Some projected files keep that name."""
+    units = str(axis.attrs.get("units", ""))
+    named = _is_marked(axis, _LONGITUDE) or units.lower().startswith("degree")
+    return named and not metres_in(units) and np.abs(axis.values).max() < _MOST_DEGREES
 
 
 def _chosen(maps: list[str], wanted: str | None, any_map: bool) -> str:
@@ -145,7 +157,7 @@ def _spacing(file: Any, axis: Any) -> tuple[float, float]:
     centres = axis.values.astype(np.float64)
     single = np.array_equal(centres, centres.astype(np.float32))
     rounding = single * float(np.spacing(np.float32(np.abs(centres).max())))
-    if _is_marked(axis, _LONGITUDE):
+    if _is_longitude(axis):
         centres = np.unwrap(centres, period=360)
     step = (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else 1.0
     allowed = _UNEVEN * abs(step) + min(rounding, _MOST_ROUNDING * abs(step))
@@ -161,8 +173,7 @@ def _system(file: Any, name: str, x: str) -> str:
     listed = re.findall(r"(\S+?)\s*:((?:\s*[^\s:]++(?!\s*:))*)", text)
     mapping = next((each for each, axes in listed if x in axes.split()), text.strip())
     places = [file[each].attrs for each in (mapping or "crs",) if each in file.variables]
-    degrees = str(file[x].attrs.get("units", "")).lower().startswith("degree")
-    degrees |= _is_marked(file[x], _LONGITUDE)
+    degrees = _is_longitude(file[x])
     texts = [
         value
         for attributes in (*places, *(() if degrees else (file[name].attrs, file.attrs)))
@@ -172,11 +183,22 @@ def _system(file: Any, name: str, x: str) -> str:
     if any(places) or texts:
         pyproj = import_extra("pyproj", "geo")
         with suppress(pyproj.exceptions.CRSError, KeyError, ValueError, TypeError, IndexError):
-            return str(pyproj.CRS.from_cf(places[0]).to_wkt())
+            return str(pyproj.CRS.from_cf(_in_metres(places[0], file[x])).to_wkt())
         for value in texts:
             with suppress(pyproj.exceptions.CRSError):
                 code = re.fullmatch(r"(\d+)(\.0)?", str(value))
                 return str(pyproj.CRS(f"EPSG:{code[1]}" if code else str(value)).to_wkt())
+    if file[x].attrs.get("standard_name") == "grid_longitude":
+        return "a rotated pole, whose place is not given"
     if degrees:
         return LONGITUDE_LATITUDE
     return f"the grid mapping {mapping}" if mapping and any(places) else ""
+
+
+def _in_metres(mapping: dict[str, Any], axis: Any) -> dict[str, Any]:
+    """CF gives the false origin in the axes' unit, and pyproj takes it in metres."""
+    size = metres_in(str(axis.attrs.get("units", ""))) or 1.0
+    origin = {k: size * mapping[k] for k in ("false_easting", "false_northing") if k in mapping}
+    return (
+        mapping | origin if all(abs(v) <= _MOST_FALSE_ORIGIN for v in origin.values()) else mapping
+    )

@@ -38,7 +38,7 @@ def main_file(path: Path) -> Path:
 def drivers_for(path: Path, start: bytes) -> list[str]:
     """GDAL's names of the formats that a file with those first bytes may have."""
     ending = path.suffix.lower()
-    if ending in ("", ".dat") and path.with_suffix(".hdr").is_file():
+    if ending in ("", ".dat", ".bin", ".raw") and path.with_suffix(".hdr").is_file():
         ending = ".bil"
     return (_BY_START.get(start[:4]) or _BY_ENDING.get(ending, "")).split()
 
