@@ -99,12 +99,12 @@ def _value(text: str, mark: str) -> float:
 
 def without_codes(values: Array, codes: list[float] | None) -> Array:
     """NaN for the codes of missing values. Likely ones that are not declared are refused."""
-    if codes is not None:
+    if codes == []:
+        return values
+    if codes:
         values = np.where(_among(values, codes), np.nan, values)
     # Beside declared codes, only those are refused that could hardly be data.
-    likely = (
-        [each for each in _likely_codes(values) if codes is None or each < 0] if codes != [] else []
-    )
+    likely = [each for each in _likely_codes(values) if not codes or each < 0]
     if found := [f"{each:.7g}" for each in likely]:
         named = [*(f"{each:.7g}" for each in codes or []), *found]
         listed = named[0] if len(named) == 1 else f"[{', '.join(named)}]"
@@ -139,5 +139,7 @@ def _likely_codes(values: Array) -> list[float]:
         high = rest.max() + _FAR_ABOVE * spread
         # Beside one other value, a percentage is more likely than a code.
         sure += [v for v in maybe if v < low or (v > high and (spread or v >= 999))]
+    else:
+        sure += [v for v in maybe if v < 0]
     usual = rest[_among(rest, _USUAL_CODES)][:1].tolist() if (rest < -998).any() else []
     return sorted({*sure, *usual})

@@ -98,6 +98,11 @@ def test_a_code_among_temperatures(code):
         assert_array_equal(without_codes(each, [advised]), [*values[:-1], np.nan])
 
 
+def test_a_column_of_nothing_but_a_code():
+    with pytest.raises(rdforest.InputError, match="looks like a code"):
+        without_codes(np.full(3, -99.9), None)
+
+
 def test_all_the_codes_are_named_at_once():
     with pytest.raises(rdforest.InputError, match=r"missing = \[-9999, -99.9\]"):
         without_codes(np.array([0, -99.9, 450, -9999]), [-9999])
