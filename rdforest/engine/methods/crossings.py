@@ -4,21 +4,22 @@ The method's own estimate assumes smooth rates, and cannot see past its last sta
 cells that cross at different times, some show the error. Cells that cross together may all hide it.
 """
 
-from collections.abc import Mapping
+import math
 
 import numpy as np
 
-from rdforest.arrays import Array, Value
+from rdforest.arrays import Array
 from rdforest.engine.context import Context
 from rdforest.engine.kernels.layout import TINY
 from rdforest.engine.state import State
 from rdforest.model.evaluate import evaluate
 from rdforest.model.switches import branches
-from rdforest.model.tree import Expr, names_in
+from rdforest.model.tree import names_in
 
 # The usual error of such a step, over its length times the change in the rate.
 _USUAL_ERROR = 0.05
-_ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
+# Only many cells together can matter on a large grid, so a sample of this many will show them.
+_SAMPLE = 2000
 
 
 class Crossings:
@@ -30,34 +31,36 @@ class Crossings:
         tests = branches(self._rates, [*model.names, "t"])
         self._tests = [each for each in tests if not local.isdisjoint(names_in(each))]
         self._read = names_in(*self._rates)
+        if self._tests:
+            grid = context.problem.grid
+            cells = np.arange(grid.size) if grid.mask is None else np.flatnonzero(grid.mask)
+            sample = np.random.default_rng(0).choice(cells, min(_SAMPLE, len(cells)), False)
+            self._cells = np.divmod(np.sort(sample), grid.shape[1])
+            self._weight = _USUAL_ERROR * math.sqrt(len(cells) / len(sample))
 
     def errors(self, state: State, trial: State, t: float, end: float) -> list[float]:
         """For each species, in the L2 norm and relative to its densities."""
-        grid, crossed = self._context.problem.grid, np.zeros((1, 1), dtype=bool)
-        ends = self._context.values(t, state), self._context.values(end, trial)
+        if not self._tests:
+            return [0.0] * len(state)
+        old, new = self._sampled(state, t), self._sampled(trial, end)
+        crossed = np.zeros(len(self._cells[0]), bool)
         for test in self._tests:
-            crossed = crossed | (_branch(test, ends[0]) != _branch(test, ends[1]))
+            crossed |= evaluate(test, old) != evaluate(test, new)
         if not crossed.any():
             return [0.0] * len(state)
-        crossed = np.broadcast_to(crossed, grid.shape)
-        crossed = crossed if grid.mask is None else crossed & grid.mask
-        cells = np.divmod(np.flatnonzero(crossed), grid.shape[1])
-        old, new = (
-            {name: np.broadcast_to(values[name], grid.shape)[cells] for name in self._read}
-            for values in ends
-        )
-        changes = [_norm(evaluate(f, new) - evaluate(f, old)) for f in self._rates]
+        changes = (np.where(crossed, evaluate(f, new) - evaluate(f, old), 0) for f in self._rates)
         return [
-            _USUAL_ERROR * (end - t) * change / max(_norm(trial[k]) or _norm(state[k]), TINY)
+            self._weight * (end - t) * _norm(change) / (_norm(trial[k]) or _norm(state[k]) or TINY)
             for k, change in enumerate(changes)
         ]
 
-
-def _branch(test: Expr, values: Mapping[str, Value]) -> np.ndarray:
-    """Comparisons are not made into numbers, which would take several times as long."""
-    if test.op not in _ORDERS:
-        return evaluate(test, values)
-    return np.asarray(_ORDERS[test.op](*(evaluate(each, values) for each in test.args)))
+    def _sampled(self, state: State, t: float) -> dict[str, Array]:
+        values, shape = self._context.values(t, state), self._context.problem.grid.shape
+        return {
+            name: np.broadcast_to(value, shape)[self._cells] if np.ndim(value) else np.array(value)
+            for name in self._read
+            for value in [values[name]]
+        }
 
 
 def _norm(values: Array) -> float:
