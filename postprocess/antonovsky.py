@@ -45,15 +45,16 @@ def name_lines(axes: Axes, portrait: xarray.Dataset, s: float = 1) -> None:
             axes.annotate("M", place, (-14, 6), textcoords="offset points", style="italic")
 
 
-def drawn(changes: dict, vary: dict, title: str, case: str = "pest-cycle"):
+def drawn(changes: dict, vary: dict, title: str, case: str = "pest-cycle", ax=None):
     """The portrait of (rho, h), and its figure."""
     changes = changes | {"initial.v": 1}
-    portrait = rdforest.bifurcate(case, changes, vary=vary).assign_attrs(title=title)
-    figure = rdforest.plot(portrait)
+    portrait = rdforest.bifurcate(case, changes, vary=vary)
+    figure = rdforest.plot(portrait, ax=ax, title=title)
+    axes = ax or figure.axes[0]
 
     def states_at(rho: float, h: float) -> xarray.Dataset:
         return rdforest.equilibria(case, changes | {"rho": rho, "h": h})
 
-    number_regions(figure.axes[0], portrait, states_at)
-    name_lines(figure.axes[0], portrait)
+    number_regions(axes, portrait, states_at)
+    name_lines(axes, portrait)
     return portrait, figure

@@ -2,13 +2,14 @@
 region."""
 
 from antonovsky import drawn
-from drawing import save, tiled
+from drawing import save, share_legend, sheet
 
 import rdforest
 
-_, portrait = drawn({}, {"rho": (0.1, 8), "h": (0.1, 5)}, "The forest alone", case="forest-edge")
-figures = [portrait]
-for number, rho in enumerate((2.4, 4.5, 7.5)):
+figure, (first, *panels) = sheet(2, 2)
+drawn({}, {"rho": (0.1, 8), "h": (0.1, 5)}, "The forest alone", case="forest-edge", ax=first)
+for number, (axes, rho) in enumerate(zip(panels, (2.4, 4.5, 7.5), strict=True)):
     states = rdforest.equilibria("forest-edge", {"rho": rho, "h": 3, "initial.v": 1.5})
-    figures.append(rdforest.plot(states.assign_attrs(title=f"Region {number}: ρ = {rho}, h = 3")))
-save(tiled(figures, columns=2), __file__)
+    rdforest.plot(states, ax=axes, title=f"Region {number}: ρ = {rho}, h = 3")
+share_legend(figure, [first, *panels])
+save(figure, __file__)

@@ -1,6 +1,6 @@
 """Antonovsky's Figure 4: a phase portrait in each region of the young-tree pest's portrait."""
 
-from drawing import save, tiled
+from drawing import save, share_legend, sheet
 
 import rdforest
 
@@ -15,10 +15,11 @@ REGIONS = [
     ("7, collapse", 6, 3.5),
     ("8, collapse, with no coexistence state", 6, 5.5),
 ]
-figures = []
-for name, rho, h in REGIONS:
+figure, panels = sheet(3, 3, projection="3d")
+for axes, (name, rho, h) in zip(panels, REGIONS, strict=True):
     states = rdforest.equilibria(
         "pest-cycle", {"rho": rho, "h": h, "initial.v": 1.5, "initial.N": 0.3}
     )
-    figures.append(rdforest.plot(states.assign_attrs(title=f"Region {name}: ρ = {rho}, h = {h}")))
-save(tiled(figures, columns=3), __file__)
+    rdforest.plot(states, ax=axes, title=f"Region {name}\nρ = {rho}, h = {h}")
+share_legend(figure, panels)
+save(figure, __file__)

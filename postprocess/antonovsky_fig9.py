@@ -2,11 +2,13 @@
 out."""
 
 from antonovsky import drawn
-from drawing import save, tiled
+from drawing import save, share_legend, sheet
 
 vary = {"rho": (0.5, 10), "h": (0.3, 6)}
-figures = [
-    drawn({"alpha": 0, "C": growth}, vary, f"A pest of old trees, with ε/B = {2 / growth:.3g}")[1]
-    for growth in (0.8, 1.25, 2.5)
-]
-save(tiled(figures, columns=2), __file__)
+figure, panels = sheet(1, 3)
+figure.set_size_inches(20, 7)
+for axes, growth in zip(panels, (0.8, 1.25, 2.5), strict=True):
+    title = f"A pest of old trees, with ε/B = {2 / growth:.3g}"
+    drawn({"alpha": 0, "C": growth}, vary, title, ax=axes)
+share_legend(figure, panels)
+save(figure, __file__)

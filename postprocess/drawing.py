@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import xarray
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib import style
 from matplotlib.figure import Figure
 
+style.use("tableau-colorblind10")
 Runs = Mapping[str, xarray.Dataset]
 
 
@@ -17,7 +18,7 @@ def label(values: xarray.DataArray) -> str:
 
 def save(figure: Figure, script: str) -> None:
     name = Path(script).with_suffix(".png").name
-    figure.savefig(name, dpi=110)
+    figure.savefig(name, dpi=200)
     print(f"Drew {name}")
 
 
@@ -50,16 +51,16 @@ def overlay(
     return figure
 
 
-def tiled(figures: Sequence[Figure], columns: int) -> Figure:
-    """Whole figures side by side, as pictures."""
-    width, height = figures[0].get_size_inches() * min(1, 14 / columns / figures[0].get_figwidth())
-    rows = -(-len(figures) // columns)
-    sheet = Figure((width * columns, height * rows))
-    for index, figure in enumerate(figures):
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        row, column = divmod(index, columns)
-        axes = sheet.add_axes((column / columns, 1 - (row + 1) / rows, 1 / columns, 1 / rows))
-        axes.imshow(canvas.buffer_rgba())
-        axes.set_axis_off()
-    return sheet
+def sheet(rows: int, columns: int, **options: object) -> tuple[Figure, list]:
+    """A figure and its panels, for `rdforest.plot(..., ax=panel)`."""
+    figure = Figure((5 * columns, 4.6 * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, subplot_kw=options).flat)
+
+
+def share_legend(figure: Figure, panels: Sequence) -> None:
+    """One legend under the figure, in place of the panels' own."""
+    entries = {}
+    for legend in (axes.get_legend() for axes in panels):
+        entries |= zip((t.get_text() for t in legend.texts), legend.legend_handles, strict=True)
+        legend.remove()
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=5, frameon=False)

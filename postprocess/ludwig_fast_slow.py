@@ -21,7 +21,7 @@ folds = cusp.curve_parameters[0].dropna("step").values.T
 fast.fill(*folds, color="0.92", edgecolor="black", label="a refuge and an outbreak are both stable")
 for axes, x, y in ((fast, Q, R), (slow, E, S)):
     axes.plot(x, y, color="C0", label="few budworm")
-    axes.plot(np.where(outbreak, x, np.nan), y, color="C3", linewidth=2, label="outbreak")
+    axes.plot(np.where(outbreak, x, np.nan), y, color="C1", linewidth=2, label="outbreak")
     for time in (5, 20, 35, 42.5, 44.3):
         i = np.searchsorted(
             orbit.time, (time + float(orbit.time[S.argmin()])) % float(orbit.time[-1])

@@ -1,5 +1,7 @@
 """A reaction-diffusion simulator for forests and their pests.
 
+Begin with `run` and `plot`. The examples in `help()` take numpy as np and pandas as pd.
+
 The names below are the whole public API. They load on first use, to keep the command quick.
 """
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from rdforest.case.case import Case
     from rdforest.case.load import load_case
     from rdforest.output.export import export
+    from rdforest.output.totals import total
     from rdforest.plots.figure import animate, plot
     from rdforest.runner import run
     from rdforest.studies.fitting.fit import fit
@@ -31,7 +34,7 @@ __all__ = [
     "Case", "InputError", "RdforestError", "RdforestWarning", "SimulationError",
     "__version__", "animate", "bifurcate", "converge", "critical_size", "cycle", "dispersion",
     "equilibria", "export", "fit", "front", "load_case", "plot", "run", "sensitivity",
-    "sweep", "wave",
+    "sweep", "total", "wave",
 ]  # fmt: skip
 
 _HOMES = {
@@ -48,6 +51,7 @@ _HOMES = {
     "cycle": "analysis.cycles.cycle",
     "bifurcate": "analysis.bifurcation.bifurcate",
     "export": "output.export",
+    "total": "output.totals",
     "run": "runner",
     "fit": "studies.fitting.fit",
     "sensitivity": "studies.sensitivities.sensitivity",

@@ -17,6 +17,7 @@ from rdforest.output.files import check_target
 from rdforest.output.memory import MemoryWriter
 from rdforest.output.metadata import Attributes, Log, outcome
 from rdforest.output.reading import open_result
+from rdforest.progress import time_bar, waiting
 from rdforest.reading.inputs import refuse_input
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
     from rdforest.output.netcdf import NetcdfWriter
 
+PREPARING = "Preparing (the first run of a model compiles it)"
 _OTHER_FORMATS = """.csv .tsv .txt .xls .xlsx .ods .json .geojson .parquet .rds .rdata .mat .npy
 .npz .zarr .tif .tiff .asc .img .gpkg .shp .png .jpg .jpeg .gif .svg .pdf .mp4 .html .zip .gz"""
 
@@ -139,24 +141,49 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     threads: int | None = None,
+    progress: bool = True,
 ) -> "xarray.Dataset":
     """Run a case, and return its records.
 
-    `case` and `changes` are as for `load_case`. With `output`, records go to that netCDF file as
-    they are made, and the dataset reads from it; otherwise they are kept in memory. With `resume`,
-    a run that the file already holds goes on from its last record.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    output : path, optional
+        A netCDF file, to which records go as they are made. Otherwise they are kept in memory.
+    overwrite : bool
+        Whether an existing file may be replaced.
+    resume : bool
+        Whether to go on from the last record in `output`.
+    threads : int, optional
+        The most threads to use. By default, all cores.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        A variable for each species, by `time`, `y` and `x`. The attribute `case` records the case.
+
+    Examples
+    --------
+    >>> result = rdforest.run("fisher-front", {"r": 2, "time.end": 10})
+    >>> later = rdforest.run("fisher-front", {"initial.w": result.w.isel(time=-1)})
     """
     case = load_case(case, changes)
     warn(source_of(case).warnings)
-    if output is None:
-        if resume:
-            raise InputError("there is no file to resume", "Give it as output.", "resume")
-        memory = MemoryWriter(case)
-        (job := Run(case, threads)).into(memory)
-        warn(job.warnings)
-        return memory.dataset()
-    path = Path(output).expanduser()
-    job, writer = prepare(case, threads, path, overwrite, resume)
-    job.into(writer)
+    if output is None and resume:
+        raise InputError("there is no file to resume", "Give it as output.", "resume")
+    writer: MemoryWriter | NetcdfWriter
+    with waiting(PREPARING, progress):
+        if output is None:
+            writer, job = MemoryWriter(case), Run(case, threads)
+        else:
+            job, writer = prepare(case, threads, Path(output).expanduser(), overwrite, resume)
+    schedule = problem_of(case).schedule
+    with time_bar(schedule.start, schedule.end, progress) as report:
+        job.into(writer, report)
     warn(job.warnings)
-    return open_result(path)
+    return writer.dataset() if isinstance(writer, MemoryWriter) else open_result(writer.path)

@@ -19,10 +19,15 @@ from rdforest.errors import InputError, blame
 from rdforest.grid.grid import Grid
 from rdforest.model.operations import NOISE
 from rdforest.model.tree import postorder
+from rdforest.progress import waiting
 
 _RECORDS_COMPARED = 8
 # Differences this small are rounding, and show no order.
 _ROUNDING = 1e-13
+
+
+def _in_view(phrase: str) -> None:
+    """The default of `progress`, which stands for True."""
 
 
 def converge(
@@ -31,15 +36,45 @@ def converge(
     *,
     levels: int = 3,
     threads: int | None = None,
-    progress: Callable[[str], None] = lambda message: None,
+    progress: bool | Callable[[str], None] = _in_view,
 ) -> xarray.Dataset:
-    """Refine a case in time and in space, doubling the resolution at each of `levels` runs.
+    """Estimate the numerical error of a case, by refining it in time and in space.
 
-    By `refinement` and `species`, the result has `difference`, the relative L2 distance between
-    successive levels; `order`, from the last two of those; and `error`, the estimated relative
-    error of the case as it stands. An order is NaN where the differences are only rounding.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    levels : int
+        The number of resolutions, each twice as fine as the one before.
+    threads : int, optional
+        The most threads to use. By default, all cores.
+    progress : bool or function
+        Whether to show progress, which is the default; or a function that is called with a phrase
+        before each run.
+
+    Returns
+    -------
+    Dataset
+        By `refinement` and `species`: `difference`, the relative L2 distance between successive
+        levels; `order`, from the last two of those, or NaN if they are only rounding; and `error`,
+        the estimated relative error of the case as it stands.
+
+    Examples
+    --------
+    >>> rdforest.converge("fisher-front", {"time.end": 2}).error
     """
     problem = problem_of(load_case(case, changes))
+    if callable(progress) and progress is not _in_view:
+        return _converge(problem, levels, threads, progress)
+    with waiting("Preparing", bool(progress)) as report:
+        return _converge(problem, levels, threads, lambda phrase: report(f"Running {phrase}"))
+
+
+def _converge(
+    problem: Problem, levels: int, threads: int | None, progress: Callable[[str], None]
+) -> xarray.Dataset:
     with blame(file=problem.file):
         if not 3 <= levels <= 8:
             raise InputError(

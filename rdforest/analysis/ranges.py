@@ -3,7 +3,9 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from rdforest.errors import InputError
 
@@ -11,12 +13,59 @@ MOST_VALUES = 100_000
 
 
 class Range(NamedTuple):
-    """From `first` to `last`, with `number` values if that is given."""
+    """From `first` to `last`, with `number` values if that is given; or the listed `values`."""
 
     name: str
     first: float
     last: float
     number: int | None = None
+    values: tuple[float, ...] = ()
+
+
+def is_array(entry: Any) -> bool:
+    return hasattr(entry, "__array__")
+
+
+def range_from(name: str, entry: Any) -> Range:
+    """A tuple is (first, last), perhaps with a count, and an array holds values.
+
+    A list is read as a tuple if it could be one, since released programs rely on that.
+    """
+    if not is_array(entry):
+        try:
+            return make_range(name, entry)
+        except TypeError:
+            pass
+        except InputError:
+            if isinstance(entry, tuple):
+                raise
+    return listed_range(name, np.ravel(entry).tolist())
+
+
+def listed_range(name: str, entries: Sequence[Any]) -> Range:
+    try:
+        values = tuple(float(each) for each in entries)
+    except (TypeError, ValueError):
+        values = ()
+    if not values or not all(map(math.isfinite, values)):
+        remedy = "Give a range such as h=1:4:100, or values such as h=1,2.5,4, and dates as times."
+        raise InputError(f"the values of {name!r} are not numbers", remedy)
+    if len(set(values)) < len(values):
+        raise InputError(
+            f"{name!r} has a value twice", "List each once, with a point for decimals."
+        )
+    name = unicodedata.normalize("NFC", name.strip()).removeprefix("parameters.")
+    return Range(name, min(values), max(values), values=values)
+
+
+def parse_values(text: str) -> Range:
+    """As `parse_range`, or NAME=A,B,C."""
+    name, _, span = text.replace("−", "-").partition("=")
+    return (
+        parse_range(text)
+        if ":" in span or not span.strip()
+        else listed_range(name, span.split(","))
+    )
 
 
 def parse_range(text: str) -> Range:

@@ -165,7 +165,21 @@ class Source:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Case:
-    """A checked case, from `load_case`."""
+    """A checked case, from `load_case`. It displays its equations and values.
+
+    Attributes
+    ----------
+    name, title : str
+        The name of its file, and its `title`.
+    species : list of str
+        Their names.
+
+    Examples
+    --------
+    >>> case = rdforest.load_case("pest-cycle")
+    >>> print(case)
+    >>> print(case.to_toml())
+    """
 
     # Whatever is public here is promised to users, so the package itself uses the functions below.
     title: str
@@ -186,7 +200,14 @@ class Case:
         return self._resolved
 
     def __repr__(self) -> str:
-        return f"<Case {self.name!r}: {', '.join(self.species)}>"
+        from rdforest.case.display.summary import case_text
+
+        return case_text(self)
+
+    def _repr_html_(self) -> str:
+        from rdforest.case.display.summary import case_html
+
+        return case_html(self)
 
 
 def problem_of(case: Case) -> Problem:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rdforest.errors import InputError, suggest
+from rdforest.reading.toml import read_toml
 
 _PACKAGE = Path(__file__).parent.parent
 TEMPLATE = _PACKAGE / "case" / "template.toml"
@@ -35,6 +36,16 @@ def find_case(case: str | Path) -> Path:
             return completed
     except OSError as error:
         raise InputError(str(error.strerror), "Check the path.", file=str(case)) from None
+    if str(case) in builtin_models():
+        users = [
+            name
+            for name, each in shipped.items()
+            if read_toml(each).get("model", {}).get("name") == str(case)
+        ]
+        remedy = f'Write a case that names it: [model] name = "{case}".'
+        if users:
+            remedy += f" These shipped cases do: {', '.join(users)}."
+        raise InputError("is a built-in model, not a case", remedy, file=str(case))
     raise InputError(
         "there is no such case file or shipped case",
         "Check the path. " + suggest(path.stem, shipped, "shipped cases"),

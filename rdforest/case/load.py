@@ -1,5 +1,6 @@
 """Loading a case: from a path, a shipped name or a dictionary, to a checked Case."""
 
+import tomllib
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
@@ -11,10 +12,12 @@ from rdforest.case.assemble import build_problem
 from rdforest.case.case import Case, Origin, Problem, Source, source_of
 from rdforest.case.checks import check_values
 from rdforest.case.grids import build_grid
+from rdforest.case.hints import name_full_key, names_mentioned
 from rdforest.case.library import find_case, passed_over, shipped_cases
-from rdforest.case.overrides import apply_changes, key_path, plain
+from rdforest.case.overrides import apply_changes, key_path, plain_changes
 from rdforest.case.prepare import with_whole_paths, without_dates
-from rdforest.case.recipe import Recipe, gather
+from rdforest.case.python import plain
+from rdforest.case.recipe import NoSuchParameter, Recipe, gather
 from rdforest.case.schedule import build_schedule
 from rdforest.case.schema import CASE_FORMAT, CaseFile
 from rdforest.case.scheme import asked_method
@@ -22,8 +25,9 @@ from rdforest.case.scope import Scope
 from rdforest.case.sources import Sources
 from rdforest.case.validation import validate, with_known_keys
 from rdforest.errors import InputError, blame, suggest
-from rdforest.model.tokens import NAME
+from rdforest.reading.held import keeping
 from rdforest.reading.inputs import noted, noting_reads
+from rdforest.reading.snapshots import is_a
 from rdforest.reading.toml import Document, read_toml
 
 CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
@@ -32,8 +36,26 @@ CaseSource = str | PathLike[str] | Mapping[str, Any] | Case
 def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Case:
     """Read and check a case.
 
-    `case` is a path, the name of a shipped case, a dictionary with a case file's tables, or a
-    loaded case. `changes` maps dotted keys to values, as `--set` does: {"h": 3, "time.end": 20}.
+    Parameters
+    ----------
+    case : path, str, dict, Case or Dataset
+        A case file, the name of a shipped case, a dictionary with a case file's tables, a loaded
+        case, or a result, which gives the case that made it.
+    changes : dict, optional
+        New values by dotted key, as with `--set`: {"h": 3, "time.end": 20}. A bare name is a
+        parameter. Where a map is wanted, give a NumPy array in the order (y, x), a DataArray with
+        coordinates, or a Path. A pandas Series gives values in time. A DataFrame goes in {"series":
+        table, "column": "wind"} or {"points": table, "amount": "count"}.
+
+    Returns
+    -------
+    Case
+        It can be given to every function that takes a case.
+
+    Examples
+    --------
+    >>> case = rdforest.load_case("pest-cycle", {"h": 2.5, "time.end": 20})
+    >>> print(case)
     """
     if isinstance(case, Case):
         if not changes:
@@ -43,6 +65,8 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
             key: value for key, value in source_of(case).changes.items() if key not in changes
         }
         return load_from(source_of(case).origin, {**earlier, **changes})
+    if is_a(case, "xarray", "Dataset"):
+        return load_case(_recorded(case), changes)
     if isinstance(case, Mapping):
         document = with_known_keys(CaseFile, plain(case))
         return load_from(
@@ -60,15 +84,31 @@ def load_case(case: CaseSource, changes: Mapping[str, Any] | None = None) -> Cas
     return load_from(origin, changes or {})
 
 
+def _recorded(result: Any) -> Document:
+    if "case" not in result.attrs:
+        raise InputError("the dataset records no case", "Give a result of rdforest, or a case.")
+    return tomllib.loads(result.attrs["case"])
+
+
 def changed_document(origin: Origin, changes: Mapping[str, Any]) -> Document:
     document = apply_changes(with_whole_paths(origin.document, origin.folder), changes)
     return dict(with_whole_paths(document, origin.home))
 
 
 def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
+    with blame(file=origin.file):
+        changes = plain_changes(changes)
+        document = changed_document(origin, changes)
+    try:
+        return _checked(origin, changes, document)
+    except InputError as error:
+        name_full_key(error, document, origin.folder)
+        raise
+
+
+def _checked(origin: Origin, changes: Mapping[str, Any], document: Document) -> Case:
     notes, warnings = list[str](), list(origin.warnings)
     with blame(file=origin.file), noting_reads() as read:
-        document = changed_document(origin, changes)
         _check_format(document)
         numbers, calendar = without_dates(document)
         tables = validate(CaseFile, numbers)
@@ -82,7 +122,7 @@ def load_from(origin: Origin, changes: Mapping[str, Any]) -> Case:
         scope.mark_used(set(tables.fit.columns if tables.fit else ()))
         warnings += _idle_parameters(origin.document, changes, tables, recipe, scope)
         check_values(problem)
-    resolved = tomli_w.dumps(_resolved(document, tables, recipe, problem, scope))
+    resolved = keeping(tomli_w.dumps(_resolved(document, tables, recipe, problem, scope)))
     warnings, notes = (list(dict.fromkeys(each)) for each in (warnings, notes))
     inputs = frozenset(filter(None, [*read, origin.path]))
     source = Source(origin, dict(changes), notes, warnings, inputs)
@@ -110,27 +150,19 @@ def _idle_parameters(
     tables = [
         original.get(table) for table in ("parameters", "initial", "boundary", "events", "grid")
     ]
-    mentioned = {word for text in _texts(tables) for word in NAME.findall(text)}
+    mentioned = names_mentioned(tables)
     for name, entry in case.parameters.items():
         if name in scope.used:
             continue
         known = name in recipe.declared or name in mentioned
         if not known and (case.model or name not in in_file):
-            raise InputError(
+            raise NoSuchParameter(
                 f"the model has no parameter '{name}', and no expression uses it",
                 suggest(name, recipe.declared or in_file, "parameters"),
                 key=f"parameters.{name}",
             )
         if name in changed or name not in mentioned:
             yield f"parameters.{name} = {entry.written} has no effect: nothing here uses it."
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for entry in value.values() if isinstance(value, dict) else value:
-            yield from _texts(entry)
 
 
 def _resolved(

@@ -28,6 +28,25 @@ _PLANE = "EPSG:3857"
 Use = Literal["test", "parameter", "quantity"]
 
 
+def array_raster(values: Array, grid: Grid) -> Raster:
+    """An array has no coordinates, so it must have the cells of the grid."""
+    shape = grid.shape[2 - len(grid.axes) :]
+    if not grid.axes:
+        remedy = (
+            'Give the case a grid. For values in time, give {"series": rows of time and value}.'
+        )
+        raise InputError(f"has the shape {values.shape}, and the case has no grid", remedy)
+    if values.shape != shape:
+        order = "(y, x)" if len(shape) == 2 else "(x,)"
+        turn = "Transpose it, with .T." if values.shape[::-1] == shape else ""
+        raise InputError(
+            f"has the shape {values.shape}, and the grid has {shape}, in the order {order}",
+            turn or "Give that shape, or a DataArray with coordinates, which is resampled.",
+        )
+    crs, rows = grid.georeference.wkt if grid.georeference else "", values.reshape(grid.shape)
+    return Raster(grid.shape, transform_of(grid), lambda *at: rows[at], crs, line=len(shape) == 1)
+
+
 def in_system(raster: Raster, crs: Any) -> Raster:
     """In the units of the system that it is said to have, if it names others."""
     return in_units_of(raster, read_crs(crs)) if crs and raster.units else raster

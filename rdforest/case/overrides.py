@@ -6,8 +6,9 @@ from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from typing import Any
 
+from rdforest.case.python import plain
 from rdforest.errors import InputError
-from rdforest.reading.toml import Document
+from rdforest.reading.toml import Document, with_whole_numbers
 
 # Setting a key drops the ones that it excludes.
 _RIVALS = {
@@ -36,7 +37,7 @@ def parse_settings(settings: Iterable[str], flag: str = "--set") -> dict[str, An
             )
         changes.pop(key, None)
         try:
-            (changes[key],) = tomllib.loads(f"value = {text}").values()
+            (changes[key],) = tomllib.loads(f"value = {with_whole_numbers(text)}").values()
         except (ValueError, RecursionError):
             changes[key] = text
     return changes
@@ -46,6 +47,10 @@ def key_path(key: str) -> list[str]:
     """The parts of a dotted key. A bare name means a parameter."""
     parts = unicodedata.normalize("NFC", key).split(".")
     return parts if len(parts) > 1 else ["parameters", *parts]
+
+
+def plain_changes(changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: plain(value, tuple(key_path(key))) for key, value in changes.items()}
 
 
 def apply_changes(document: Document, changes: Mapping[str, Any]) -> Document:
@@ -61,16 +66,5 @@ def apply_changes(document: Document, changes: Mapping[str, Any]) -> Document:
             _RIVALS.get((path[0], last), ()) if len(path) == 2 + (path[0] == "events") else ()
         ):
             table.pop(rival, None)
-        table[last] = plain(value)
+        table[last] = plain(value, tuple(path))
     return document
-
-
-def plain(value: Any) -> Any:
-    """A copy in TOML's own types, of what Python callers pass: NumPy values and tuples too."""
-    if isinstance(value, Mapping):
-        return {key: plain(entry) for key, entry in value.items() if entry is not None}
-    if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
-    if hasattr(value, "__array__"):
-        return value.__array__().tolist()
-    return value

@@ -10,6 +10,7 @@ from typing import Any
 from rdforest.case.schema import SOURCE_KEYS
 from rdforest.errors import InputError
 from rdforest.reading.dates import Calendar, Date, calendar, is_date, read_date
+from rdforest.reading.held import is_held
 from rdforest.reading.toml import Document
 
 
@@ -31,7 +32,7 @@ def with_paths(value: Any, change: Callable[[str], str], place: tuple[str, ...] 
         key = place[-1].lower() if place else ""
         named = len(place) > 2 and key in SOURCE_KEYS and place[::2][:2] != ("events", "set")
         named |= len(place) > 4 and key in SOURCE_KEYS
-        if named or place == ("grid", "like"):
+        if (named or place == ("grid", "like")) and not is_held(value):
             return change(value)
     if isinstance(value, dict):
         return {key: with_paths(each, change, (*place, str(key))) for key, each in value.items()}

@@ -1,5 +1,6 @@
 """Merging a model file, its chosen options and a case's own entries, all still as text."""
 
+import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rdforest.case.library import builtin_models
-from rdforest.case.prepare import with_whole_paths
+from rdforest.case.prepare import with_whole_paths, without_dates
 from rdforest.case.schema import (
     PARAMETER_FORMS,
     CaseFile,
@@ -22,6 +23,10 @@ from rdforest.reading.inputs import located
 from rdforest.reading.toml import read_toml
 
 Entry = TypeVar("Entry", bound=Table)
+
+
+class NoSuchParameter(InputError):
+    """A value is given for a name that the model does not take."""
 
 
 @dataclass
@@ -65,15 +70,15 @@ _read_builtin = cache(read_model)
 
 
 def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
-    if (case.model is None) == (not case.equations):
+    if case.model is None and not case.equations:
         raise InputError(
-            "a case needs either [model] or [equations.*], and not both",
+            "a case needs either [model] or [equations.*]",
             'Name a model, as in [model] name = "forest-pest", or write your own equations.',
             key="model",
         )
     recipe = _from_model(case.model, folder) if case.model else Recipe()
     for name in case.parameters.keys() & recipe.parts.definitions.keys():
-        raise InputError(
+        raise NoSuchParameter(
             f"the model defines {name} = {recipe.parts.definitions[name]}, so it cannot be set",
             suggest(name, recipe.declared, "parameters"),
             key=f"parameters.{name}",
@@ -86,6 +91,11 @@ def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
     )
     recipe.add(own, file)
     return recipe
+
+
+def recorded_recipe(text: str) -> Recipe:
+    """That of a case as `to_toml` wrote it. No data are read, so they need not be at hand."""
+    return gather(validate(CaseFile, without_dates(tomllib.loads(text))[0]), Path(), "the case")
 
 
 def _from_model(choice: ModelChoice, folder: Path) -> Recipe:

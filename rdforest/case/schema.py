@@ -30,6 +30,18 @@ SIDE_FORMS = (
     'Give one of "closed", "open", { value = ... }, { influx = ... } '
     "or { leak = ..., outside = ... }."
 )
+_OTHER_SIDES = {
+    name: remedy
+    for names, remedy in {
+        "periodic cyclic wrap": "Remove it, and join the ends of the axis: under [grid], write "
+        'periodic = ["x"], or ["y"] for bottom and top.',
+        "neumann no-flux noflux zero-flux reflecting reflective": 'Write "closed", or for a given '
+        "flux { influx = ... }.",
+        "dirichlet absorbing hostile fixed": "Write { value = 0 }, or another value.",
+        "robin leaky": "Write { leak = ..., outside = ... }.",
+    }.items()
+    for name in names.split()
+}
 
 
 class Refusal(ValueError):
@@ -101,7 +113,10 @@ def _side(value: Any, validate: Callable[[Any], Any]) -> Any:
     if isinstance(value, str) and value.lower() in ("closed", "open"):
         return value.lower()
     if not isinstance(value, dict):
-        raise Refusal(f"got {value!r:.60}, which is not a boundary", SIDE_FORMS)
+        remedy = _OTHER_SIDES.get(str(value).lower().replace("_", "-").replace(" ", "-"))
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            remedy = f"To hold the density at that, write {{ value = {value} }}. {SIDE_FORMS}"
+        raise Refusal(f"got {value!r:.60}, which is not a boundary", remedy or SIDE_FORMS)
     return validate(value)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rdforest.arrays import Array
-from rdforest.case.maps import Use, box_of, fits_degrees, on_grid, with_likely_system
+from rdforest.case.maps import Use, array_raster, box_of, fits_degrees, on_grid, with_likely_system
 from rdforest.case.memory import require_memory
 from rdforest.case.points import read_points, released
 from rdforest.case.schedule import Schedule
@@ -22,6 +22,8 @@ from rdforest.model.evaluate import evaluate
 from rdforest.model.forcing import Forcing
 from rdforest.model.model import Formula
 from rdforest.model.tree import Expr, symbol
+from rdforest.reading.held import held_data, held_kind
+from rdforest.reading.inputs import located
 from rdforest.reading.memory import remembered
 from rdforest.reading.rasters.opening import open_raster
 
@@ -65,7 +67,10 @@ class Sources:
 
     def _map(self, table: RasterTable, key: str) -> tuple[str, Array]:
         path, region = Path(table.file), key.endswith(".region")
-        raster = open_raster(path, table.band, table.variable, table.time)
+        if held_kind(path) == "array":
+            raster = array_raster(held_data(located(path)), self.grid)
+        else:
+            raster = open_raster(path, table.band, table.variable, table.time)
         if self.grid.georeference and not table.crs and not fits_degrees(box_of(self.grid)):
             raster = with_likely_system(
                 raster, self.grid.georeference.wkt, path.name, self.warnings

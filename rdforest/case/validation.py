@@ -17,7 +17,7 @@ def with_known_keys(schema: type[BaseModel], value: Any, location: tuple[str, ..
     """A copy in which keys of ours, but not the user's names, have their own letter case."""
     if not isinstance(value, dict):
         return value
-    known, copy = _keys_at(schema, location), {}
+    known, copy = keys_at(schema, location), {}
     for key, entry in value.items():
         name = key.lower() if str(key).lower() in known and key.lower() not in value else key
         copy[name] = (
@@ -48,23 +48,23 @@ def _explain(schema: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
     if isinstance(refusal, Refusal):
         return refusal.args[0], refusal.args[1]
     if error["type"] == "extra_forbidden":
-        return "unknown key", suggest(str(last), _keys_at(schema, table), "keys here")
+        return "unknown key", suggest(str(last), keys_at(schema, table), "keys here")
     if error["type"] == "missing":
-        inner = _keys_at(schema, error["loc"])
+        inner = keys_at(schema, error["loc"])
         return "is missing", f"Add it, with keys from: {', '.join(inner)}." if inner else "Add it."
     cause = f"cannot be {error['input']!r:.60}"
     if error["type"] in ("model_type", "dict_type"):
-        inner = _keys_at(schema, error["loc"])
+        inner = keys_at(schema, error["loc"])
         return cause, f"It should be a table, with keys from: {', '.join(inner) or 'your names'}."
     return cause, error["msg"].replace("Input should", "It should") + "."
 
 
-def _keys_at(schema: Any, location: Sequence[str | int]) -> list[str]:
+def keys_at(schema: Any, location: Sequence[str | int]) -> list[str]:
     """The keys that the table at a location may have."""
     if isinstance(schema, type) and issubclass(schema, BaseModel):
         if not location:
             return list(schema.model_fields)
-        return _keys_at(schema.model_fields[str(location[0])].annotation, location[1:])
+        return keys_at(schema.model_fields[str(location[0])].annotation, location[1:])
     if get_origin(schema) in (dict, list):
-        return _keys_at(get_args(schema)[-1], location[1:]) if location else []
-    return [key for member in get_args(schema) for key in _keys_at(member, location)]
+        return keys_at(get_args(schema)[-1], location[1:]) if location else []
+    return [key for member in get_args(schema) for key in keys_at(member, location)]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rdforest.cli.common import Report, say
-from rdforest.cli.progress import waiting
 from rdforest.errors import InputError, suggest
+from rdforest.progress import waiting
 
 if TYPE_CHECKING:
     import xarray

@@ -8,7 +8,7 @@ import typer
 
 from rdforest.cli.analyses import OutputOption, PlotOption, Saver, by_name, finite, state_text
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
-from rdforest.cli.progress import share_bar
+from rdforest.progress import share_bar
 
 if TYPE_CHECKING:
     from rdforest.analysis.bifurcation.diagram import Diagram
@@ -32,7 +32,7 @@ def bifurcate(
     from rdforest.analysis.bifurcation.bifurcate import as_dataset, find_bifurcations
     from rdforest.analysis.bifurcation.diagram import Diagram
     from rdforest.analysis.ranges import parse_range
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     ranges, loaded = [parse_range(text) for text in vary or []], load(case, settings)
     saver = Saver(Path(f"{loaded.name}-bifurcate"), output, plot, overwrite)
@@ -79,7 +79,7 @@ def _detail(point: "Point", species: list[str]) -> str:
 
 
 def _branches(found: "Diagram", species: list[str]) -> Report:
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     name, count, entries, rows = found.family.kinetics.free[0], len(species), [], []
     for branch in found.branches:
@@ -129,7 +129,7 @@ def _stable_parts(values: Any, growth: Any) -> str:
 
 
 def _portrait(found: "Portrait") -> Report:
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     names, regions = found.family.kinetics.free, found.regions
     curves, lines = [], []

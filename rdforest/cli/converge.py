@@ -27,7 +27,7 @@ def converge(
     """Refine a case in time and in space, and report its orders and its estimated error."""
     from rdforest.analysis.convergence import converge
     from rdforest.case.case import problem_of
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     def progress(message: str) -> None:
         if sys.stderr.isatty():

@@ -13,7 +13,7 @@ from rdforest.cli.analyses import (
     state_text,
 )
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
-from rdforest.cli.progress import waiting
+from rdforest.progress import waiting
 
 
 def critical_size(
@@ -27,7 +27,7 @@ def critical_size(
 ) -> Report:
     """Find the smallest strip and disc, with hostile edges, in which a species can last."""
     from rdforest.analysis.spatial.critical import find_sizes
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     loaded = load(case, settings)
     saver = Saver(Path(f"{loaded.name}-critical-size"), output, plot, overwrite)

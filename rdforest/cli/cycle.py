@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rdforest.cli.analyses import OutputOption, PlotOption, Saver, by_name, complex_text
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
-from rdforest.cli.progress import waiting
+from rdforest.progress import waiting
 
 
 def cycle(
@@ -18,7 +18,7 @@ def cycle(
     """Find the cycle that a case tends to, with its period, ranges and Floquet multipliers."""
     from rdforest.analysis.cycles.cycle import find_cycle
     from rdforest.case.case import problem_of
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     loaded = load(case, settings)
     saver = Saver(Path(f"{loaded.name}-cycle"), output, plot, overwrite)

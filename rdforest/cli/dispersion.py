@@ -14,7 +14,7 @@ from rdforest.cli.analyses import (
 )
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
 from rdforest.cli.equilibria import state_fields
-from rdforest.cli.progress import waiting
+from rdforest.progress import waiting
 
 if TYPE_CHECKING:
     from rdforest.analysis.spatial.bands import Bands

@@ -7,7 +7,7 @@ import typer
 
 from rdforest.cli.analyses import OutputOption, PlotOption, Saver, by_name, complex_text, finite
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
-from rdforest.cli.progress import waiting
+from rdforest.progress import waiting
 
 if TYPE_CHECKING:
     from rdforest.analysis.uniform.states import Equilibrium
@@ -28,7 +28,7 @@ def equilibria(
     """List every uniform state, with its eigenvalues and type. --plot draws a phase portrait."""
     from rdforest.analysis.results import left_out
     from rdforest.analysis.uniform.states import find_states, holding
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
     from rdforest.case.overrides import parse_settings
 
     loaded = load(case, settings)

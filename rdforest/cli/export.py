@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from rdforest.cli.common import JsonOption, OverwriteOption, Report
-from rdforest.cli.progress import waiting
 from rdforest.errors import blame
+from rdforest.progress import waiting
 
 
 def export(

@@ -17,8 +17,8 @@ from rdforest.cli.common import (
     counted,
     load,
 )
-from rdforest.cli.progress import waiting
 from rdforest.cli.studies import SchedulerOption, warnings_said
+from rdforest.progress import waiting
 
 if TYPE_CHECKING:
     import xarray
@@ -71,7 +71,7 @@ def fit(
 
 
 def _report(found: "xarray.Dataset") -> Report:
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     names, parameters = found["parameter"].values.tolist(), dict[str, Any]()
     rows = [["", "value", "standard error", "95% interval", ""]]

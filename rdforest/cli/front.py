@@ -19,8 +19,8 @@ from rdforest.cli.common import (
     Report,
     counted,
 )
-from rdforest.cli.progress import waiting
 from rdforest.errors import InputError
+from rdforest.progress import waiting
 
 
 def front(
@@ -41,7 +41,7 @@ def front(
 ) -> Report:
     """Measure the position and the speed of the front in a result."""
     from rdforest.analysis.fronts.front import front
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     if output and output.resolve() == file.resolve():
         raise InputError(

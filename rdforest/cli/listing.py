@@ -15,7 +15,7 @@ def list_shipped(
     as_json: JsonOption = False,
 ) -> Report:
     """List the built-in models and the shipped cases, or show one."""
-    from rdforest.case.describe import columns, describe_model
+    from rdforest.case.display.describe import columns, describe_model
     from rdforest.case.library import builtin_models, shipped_cases
     from rdforest.reading.toml import read_text, read_toml
 

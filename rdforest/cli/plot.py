@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rdforest.cli.common import JsonOption, OverwriteOption, Report
-from rdforest.cli.progress import waiting
 from rdforest.errors import InputError, blame, suggest
+from rdforest.progress import waiting
 
 if TYPE_CHECKING:
     from rdforest.plots.view import Choices, Limits
 
-_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".gif")
+_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".gif")
 
 
 def plot(
@@ -25,15 +25,17 @@ def plot(
             "--output",
             "-o",
             metavar="IMAGE",
-            help="A .png, .pdf, .svg or .jpg, or a .gif for an animation.",
+            help="A .png, .pdf, .svg, .jpg or .tif, or a .gif for an animation.",
         ),
     ] = None,
     species: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Draw only this species. Repeatable.")
     ] = None,
     times: Annotated[
-        list[float] | None,
-        typer.Option("--time", metavar="T", help="Draw the record nearest this time. Repeatable."),
+        list[str] | None,
+        typer.Option(
+            "--time", metavar="T", help="Draw the record nearest this time or date. Repeatable."
+        ),
     ] = None,
     ranges: Annotated[
         list[str] | None,
@@ -44,21 +46,40 @@ def plot(
         ),
     ] = None,
     log: Annotated[bool, typer.Option("--log", help="Draw densities on a log scale.")] = False,
+    under: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The species or map in grey under the others, or none."),
+    ] = None,
+    size: Annotated[
+        str | None,
+        typer.Option(metavar="WxH", help="In inches, as 7x4; or 17x10cm; or only a width, 85mm."),
+    ] = None,
+    dpi: Annotated[
+        float | None, typer.Option(metavar="N", help="Dots per inch. By default 200.")
+    ] = None,
+    cmap: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A colour map of matplotlib, such as magma.")
+    ] = None,
+    title: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="In place of the case's. It may be empty.")
+    ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> Report:
     """Draw a result: time series, profiles, or maps and an animation."""
+    from rdforest.plots.page import Style
     from rdforest.plots.view import Choices
 
     names = [name.strip() for entry in species or [] for name in entry.split(",")]
-    choices = Choices(names, times or [], dict(map(_parse_range, ranges or [])), log)
+    limits, style = dict(map(_parse_range, ranges or [])), Style(size, dpi, cmap, title)
+    choices = Choices(names, times or [], limits, log, under, style)
     return draw(file, output, choices, overwrite)
 
 
 def _parse_range(text: str) -> tuple[str, "Limits"]:
     name, _, span = text.partition("=")
     try:
-        low, high = (float(end) if end.strip() else None for end in span.split(":"))
+        low, high = (end.strip() or None for end in span.split(":"))
     except ValueError:
         remedy = "Write, for example, --range N=0:3, or --range time=20: to leave one end open."
         raise InputError(f"--range {text!r} is not of the form NAME=LOW:HIGH", remedy) from None

@@ -18,8 +18,8 @@ from rdforest.cli.common import (
     load,
     say,
 )
-from rdforest.cli.progress import time_bar, waiting
 from rdforest.errors import SimulationError
+from rdforest.progress import time_bar, waiting
 
 if TYPE_CHECKING:
     from rdforest.case.case import Case
@@ -46,7 +46,7 @@ def run(
     """Run a case and write its fields to a netCDF file."""
     from rdforest.case.case import problem_of, source_of
     from rdforest.output.files import free_name
-    from rdforest.runner import prepare
+    from rdforest.runner import PREPARING, prepare
 
     loaded = load(case, settings)
     schedule, known = problem_of(loaded).schedule, len(source_of(loaded).warnings)
@@ -54,7 +54,7 @@ def run(
     name = output or partial(
         free_name, Path(loaded.name), ".nc", *((".png", ".gif") if plot else ())
     )
-    with waiting("Preparing (the first run of a model compiles it)"):
+    with waiting(PREPARING):
         job, writer = prepare(loaded, threads, name, overwrite, resume)
     path, before, since = writer.path, writer.written, job.simulation.t
 

@@ -18,8 +18,8 @@ from rdforest.cli.common import (
     counted,
     load,
 )
-from rdforest.cli.progress import share_bar
 from rdforest.cli.studies import LevelOption, SamplesOption, SchedulerOption, warnings_said
+from rdforest.progress import share_bar
 
 if TYPE_CHECKING:
     import xarray
@@ -86,7 +86,7 @@ def sensitivity(
 
 
 def _report(found: "xarray.Dataset") -> Report:
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     method, runs = found.attrs["method"], found.attrs["runs"]
     meaning, shown = _TABLES[method]

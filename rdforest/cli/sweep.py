@@ -17,9 +17,9 @@ from rdforest.cli.common import (
     load,
     say,
 )
-from rdforest.cli.progress import share_bar
 from rdforest.cli.studies import LevelOption, SamplesOption, SchedulerOption, warnings_said
 from rdforest.errors import SimulationError
+from rdforest.progress import share_bar
 
 
 def sweep(
@@ -28,7 +28,8 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUES",
-            help="h=1:4:100, h=0.1:10:20:log or h=1,2,5; or h=1:4 with --samples. Repeatable.",
+            help="h=1:4:100, h=0.1:10:20:log, h=1,2,5 or model.mortality=natural,competition; "
+            "or h=1:4 with --samples. Repeatable.",
         ),
     ] = None,
     samples: SamplesOption = None,
@@ -67,7 +68,7 @@ def sweep(
 ) -> Report:
     """Run a case for many values or random seeds, and write summaries to one netCDF file."""
     from rdforest.case.case import problem_of, source_of
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
     from rdforest.case.overrides import parse_settings
     from rdforest.output.files import free_name
     from rdforest.output.reading import open_result

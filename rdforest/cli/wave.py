@@ -14,7 +14,7 @@ from rdforest.cli.analyses import (
     state_text,
 )
 from rdforest.cli.common import CaseArgument, JsonOption, OverwriteOption, Report, SetOption, load
-from rdforest.cli.progress import share_bar, waiting
+from rdforest.progress import share_bar, waiting
 
 if TYPE_CHECKING:
     from rdforest.analysis.waves.varied import Speeds
@@ -32,7 +32,9 @@ def wave(
     settings: SetOption = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=FIRST:LAST[:COUNT]", help="The speed against a parameter."),
+        typer.Option(
+            metavar="KEY=VALUES", help="The speed against a parameter: r=1:4, r=1:4:10 or r=1,2,4."
+        ),
     ] = None,
     direction: DirectionOption = None,
     plot: PlotOption = False,
@@ -41,11 +43,11 @@ def wave(
     as_json: JsonOption = False,
 ) -> Report:
     """Compute the speed and the shape of a case's front, without a simulation."""
-    from rdforest.analysis.ranges import parse_range
+    from rdforest.analysis.ranges import parse_values
     from rdforest.analysis.waves.varied import one_range, vary_wave
     from rdforest.analysis.waves.wave import find_wave
 
-    span = one_range([parse_range(text) for text in vary]) if vary else None
+    span = one_range([parse_values(text) for text in vary]) if vary else None
     loaded = load(case, settings)
     saver = Saver(Path(f"{loaded.name}-wave"), output, plot, overwrite)
     found: Wave | Speeds
@@ -86,7 +88,7 @@ def _single(found: "Wave") -> Report:
 
 
 def _varied(found: "Speeds") -> Report:
-    from rdforest.case.describe import columns
+    from rdforest.case.display.describe import columns
 
     table = {name: found.column(name) for name in ("speed", "linear_speed", "kind")}
     rows = [[found.name, "speed", "linear speed", "kind"]]

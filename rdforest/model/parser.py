@@ -23,6 +23,26 @@ KEYWORDS = ("and", "or", "not", "pi")
 _NOT, _COMPARE, _SIGN = 3, 4, 7
 _BINDING = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
 _BINDING |= dict.fromkeys(COMPARISONS, _COMPARE)
+# What R, Python and other solvers call things.
+_OTHER_FUNCTIONS = {
+    name: remedy
+    for names, remedy in {
+        "ifelse if if_else iif piecewise": "Write where(test, value if true, value if false).",
+        "laplacian laplace lap del2 nabla2 div divergence": "Diffusion is no part of a reaction. "
+        "Take the term out, and give the species a diffusivity = D beside its reaction.",
+        "grad gradient d_dx d_dy": "Movement is no part of a reaction. Take the term out, and "
+        "give the species a velocity, or an attraction up a gradient.",
+        "pmax maximum": "Write max(a, b).",
+        "pmin minimum": "Write min(a, b).",
+        "pow power": "Write a^b.",
+        "mod": "Write a % b.",
+        "heaviside step": "Write a test, such as (u > 0), which is 1 or 0.",
+        "clip clamp": "Write min(max(value, low), high).",
+        "runif rand random": "Write uniform(low, high).",
+        "rnorm randn": "Write normal(mean, deviation).",
+    }.items()
+    for name in names.split()
+}
 
 
 def parse(text: str) -> Expr:
@@ -97,7 +117,8 @@ class _Parser:
         if function not in FUNCTIONS and function not in NOISE:
             raise InputError(
                 f"'{function}' is not a function",
-                f"To multiply, write {function}*(...). "
+                _OTHER_FUNCTIONS.get(function.lower())
+                or f"To multiply, write {function}*(...). "
                 + suggest(function, [*FUNCTIONS, *NOISE], "functions"),
             )
         args: list[Expr] = []

@@ -1,7 +1,6 @@
 """`export`: a result as GeoTIFF for a GIS, or as CSV for a spreadsheet."""
 
 import csv
-import datetime as dt
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from os import PathLike
@@ -11,36 +10,62 @@ from typing import Any
 import numpy as np
 import xarray
 
-from rdforest.errors import InputError, blame, import_extra, suggest
+from rdforest.errors import InputError, import_extra, suggest
 from rdforest.output.files import writing
-from rdforest.output.reading import as_modelled, calendar_of, open_result
-from rdforest.reading.dates import is_date, read_date
+from rdforest.output.reading import (
+    Moment,
+    Result,
+    as_modelled,
+    as_moments,
+    calendar_of,
+    nearest_record,
+    opened,
+)
+from rdforest.output.totals import cell_width
 from rdforest.reading.inputs import refuse_input
 from rdforest.reading.numbers import marks_fitting
 
-Moment = float | str | dt.date
 FORMATS = (".tif", ".tiff", ".csv")
 
 
 def export(
-    result: xarray.Dataset | str | PathLike[str],
+    result: Result,
     output: str | PathLike[str],
     *,
     species: str | Sequence[str] = (),
-    times: Sequence[Moment] = (),
+    times: Moment | Sequence[Moment] = (),
     totals: bool = False,
     overwrite: bool = False,
 ) -> None:
-    """Write a result to a .tif, with a band for each species and record, or to a .csv.
+    """Write a result for a GIS or a spreadsheet.
 
-    `times` picks the nearest records, by number or by date. With `totals`, the CSV has each
-    species summed over the habitat, and not a row for each cell.
+    Parameters
+    ----------
+    result : Dataset or path
+        The result of a run, or its file.
+    output : path
+        A .tif, with a band for each species and record, or a .csv.
+    species : str or list of str
+        Those to write. By default, all.
+    times : number, date, or a list of them
+        The nearest records are written. By default, all.
+    totals : bool
+        Whether the CSV has each species' total over the habitat, and not a row for each cell.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Examples
+    --------
+    >>> rdforest.export(rdforest.run("fisher-front"), "totals.csv", totals=True)
     """
-    if not isinstance(result, xarray.Dataset):
-        with open_result(Path(result).expanduser()) as opened, blame(file=str(result)):
-            return export(
-                opened, output, species=species, times=times, totals=totals, overwrite=overwrite
-            )
+    with opened(result) as whole:
+        _export(whole, output, species, as_moments(times), totals, overwrite)
+
+
+def _export(
+    result: xarray.Dataset, output: str | PathLike[str], species: str | Sequence[str],
+    times: list[Moment], totals: bool, overwrite: bool,
+) -> None:  # fmt: skip
     path = Path(output).expanduser()
     if (suffix := path.suffix.lower()) not in FORMATS or (totals and suffix != ".csv"):
         endings = (".csv",) if totals else FORMATS
@@ -98,24 +123,8 @@ class _Part:
         }
         self.timed = any("time" in result[name].dims for name in self.names)
         self.times = result["time"].values if self.timed else np.zeros(1)
-        self.records = sorted({self._nearest(each) for each in times}) or range(len(self.times))
-
-    def _nearest(self, moment: Moment) -> int:
-        moment = str(moment)
-        given = read_date(moment, order="") if is_date(moment) else moment
-        try:
-            dated = self.calendar and not isinstance(given, str) and [self.calendar.time(given)]
-            t = dated[0] if dated else float(moment)
-        except ValueError:
-            raise InputError(
-                f"has no time {moment!s}", "Give a number, or for a dated run a date."
-            ) from None
-        if not self.times[0] <= t <= self.times[-1]:
-            raise InputError(
-                f"has no record near {moment!s}",
-                f"Choose from {self.label(0)} to {self.label(-1)}.",
-            )
-        return int(np.abs(self.times - t).argmin())
+        chosen = {nearest_record(self.times, each, self.calendar) for each in times}
+        self.records = sorted(chosen) or range(len(self.times))
 
     def label(self, record: int) -> str:
         return (
@@ -127,21 +136,13 @@ class _Part:
     def values(self, name: str, record: int) -> np.ndarray:
         return np.asarray(self.result[name].isel(time=record, missing_dims="ignore").values)
 
-    def spacing(self, axis: str) -> float:
-        centres = self.places[axis]
-        if len(centres) < 2:
-            raise InputError(
-                f"has one cell along {axis}, whose width it does not give",
-                "Export its cells as CSV.",
-            )
-        return float(centres[-1] - centres[0]) / (len(centres) - 1)
-
 
 def _write_geotiff(part: _Part, path: Path) -> None:
     if len(part.places) < 2:
         raise InputError("is not a 2D result, so it has no map", "Export it as .csv.")
     rasterio, result = import_extra("rasterio", "geo"), part.result
-    x, y, dx, dy = part.places["x"], part.places["y"], part.spacing("x"), part.spacing("y")
+    x, y, factor = part.places["x"], part.places["y"], result.attrs.get("length_factor", 1.0)
+    dx, dy = (factor * cell_width(result, axis) for axis in "xy")
     bands = [(name, record) for name in part.names for record in part.records]
     if not 0 < len(bands) < 2**16:
         raise InputError(
@@ -172,8 +173,11 @@ def _members(sweep: xarray.Dataset) -> Iterator[Sequence[Any]]:
     )
     columns = [sweep[name].broadcast_like(state).transpose(*state.dims).values for name in names]
     for member in np.flatnonzero(state.values):
-        values = (each.flat[member].item() for each in columns)
-        yield [*("" if np.isnan(v) else v for v in values), as_text(reasons.get(member, ""))]
+        values = (each.item(member) for each in columns)
+        yield [
+            *(as_text(v) if isinstance(v, str) else "" if np.isnan(v) else v for v in values),
+            as_text(reasons.get(member, "")),
+        ]
 
 
 def _rows(part: _Part, totals: bool) -> Iterator[Sequence[Any]]:
@@ -183,8 +187,7 @@ def _rows(part: _Part, totals: bool) -> Iterator[Sequence[Any]]:
     yield [*clock, *axes, *(as_text(prefix + name) for name in part.names)]
     if not part.places:
         series = np.array([part.result[name].values for name in part.names]).T.tolist()
-    factor = part.result.attrs.get("length_factor", 1.0)
-    size = np.prod([part.spacing(axis) / factor for axis in part.places if totals])
+    size = np.prod([cell_width(part.result, axis) for axis in part.places if totals])
     cells = [each.ravel() for each in np.meshgrid(*(part.places[axis] for axis in axes))]
     for record in part.records:
         when = [part.label(record), float(part.times[record])][2 - len(clock) :]

@@ -19,6 +19,7 @@ from rdforest.output.metadata import (
     record_bytes,
     variables,
 )
+from rdforest.output.reading import attach_system
 
 if TYPE_CHECKING:
     import xarray
@@ -65,6 +66,7 @@ class MemoryWriter:
             for name, (each, values) in table.items()
         }
         result = xarray.Dataset(content, attrs=self._attributes)
+        attach_system(result)
         # Far dates are cftime's, which xarray warns of.
         with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
             return xarray.decode_cf(result, decode_timedelta=False) if "t" in result else result

@@ -2,21 +2,27 @@
 
 import os
 import tomllib
-from datetime import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from rdforest.errors import InputError, blame
 from rdforest.output.metadata import FORMAT_VERSION
-from rdforest.reading.dates import DAYS, Calendar, calendar
+from rdforest.reading.dates import DAYS, Calendar, calendar, is_date, read_date, with_day
+from rdforest.reading.held import keeping
 from rdforest.reading.inputs import noted
 from rdforest.reading.netcdf import has_dates, open_netcdf, own_dates, real_date
+from rdforest.reading.snapshots import is_a
 
 if TYPE_CHECKING:
     import xarray
 
+Result: TypeAlias = "xarray.Dataset | str | os.PathLike[str]"
+Moment = float | str | date | np.datetime64
 _SINGLE_PRECISION = 1e-6
 
 
@@ -32,7 +38,67 @@ def open_result(path: Path) -> "xarray.Dataset":
         result.close()
         cause = f"has format {version}, and this rdforest reads up to {FORMAT_VERSION}"
         raise InputError(cause, "Install a newer rdforest.", file=str(path))
+    if isinstance(result.attrs.get("case"), str):
+        result.attrs["case"] = keeping(result.attrs["case"])
+    attach_system(result)
     return result
+
+
+@contextmanager
+def opened(result: Result) -> Iterator["xarray.Dataset"]:
+    """A dataset as it is, or a file for the length of the block."""
+    if isinstance(result, str | os.PathLike):
+        with open_result(Path(result).expanduser()) as file, blame(file=str(result)):
+            yield file
+    elif is_a(result, "xarray", "Dataset"):
+        yield result
+    else:
+        raise InputError(
+            f"got a {type(result).__name__}, where a result was expected",
+            "Give the whole result, or the path of its file, and choose the species afterwards "
+            "or by name.",
+        )
+
+
+def time_of(moment: Moment, calendar: Calendar | None) -> float:
+    """The model's time, from a number or a date."""
+    given: Any = np.asarray(moment)[()] if hasattr(moment, "__array__") else moment
+    if isinstance(given, str) and is_date(with_day(given)):
+        given = read_date(with_day(given), order="")
+    elif hasattr(given, "calendar"):
+        given = real_date(given)
+    if isinstance(given, date | np.datetime64):
+        if not calendar:
+            raise InputError(f"has no dates, so no time {moment!s}", "Give a number.")
+        return calendar.time(given)
+    try:
+        return float(given)
+    except (TypeError, ValueError):
+        remedy = "Give a number, or for a dated run a date such as 2020-03-25."
+        raise InputError(f"has no time {moment!s}", remedy) from None
+
+
+def as_moments(times: Any) -> list[Moment]:
+    """One time or several."""
+    return [times] if isinstance(times, str) or not np.iterable(times) else list(times)
+
+
+def nearest_record(times: np.ndarray, moment: Moment, calendar: Calendar | None) -> int:
+    t = time_of(moment, calendar)
+    # A date means its whole day, though years of 365.25 days end at some hour of it.
+    slack = 1 / DAYS[calendar.units] if calendar else 0.0
+    slack = min(slack, 0.01 * (times[-1] - times[0])) if len(times) > 1 else slack
+    if not times[0] - slack <= t <= times[-1] + slack:
+        show = calendar.text if calendar else "t = {:g}".format
+        remedy = f"Choose from {show(times[0])} to {show(times[-1])}."
+        raise InputError(f"has no record near {moment!s}", remedy)
+    return int(np.abs(times - t).argmin())
+
+
+def attach_system(result: "xarray.Dataset") -> None:
+    """As a coordinate, `crs` stays with each field that is taken from the result."""
+    if "crs" in result.data_vars and "spatial_ref" in result["crs"].attrs:
+        result.coords["crs"] = result["crs"].variable
 
 
 def as_modelled(result: "xarray.Dataset") -> "xarray.Dataset":
@@ -82,9 +148,8 @@ def _with_model_time(result: "xarray.Dataset") -> "xarray.Dataset":
     return result.drop_vars("t", errors="ignore").assign_coords(time=(*time, labels))
 
 
-def calendar_of(modelled: "xarray.Dataset") -> Calendar | None:
-    timed = "time" in modelled and modelled["time"].attrs.get("units") in DAYS
-    start = modelled.attrs.get("start_date") if timed else None
-    return (
-        calendar(datetime.fromisoformat(start), modelled["time"].attrs["units"]) if start else None
-    )
+def calendar_of(modelled: "xarray.Dataset", units: str = "") -> Calendar | None:
+    """`units` are those of time, by default as the axis has them."""
+    units = units or (modelled["time"].attrs.get("units", "") if "time" in modelled else "")
+    start = modelled.attrs.get("start_date") if units in DAYS else None
+    return calendar(datetime.fromisoformat(start), units) if start else None

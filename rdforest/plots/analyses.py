@@ -3,19 +3,19 @@
 from collections.abc import Callable
 
 import xarray
-from matplotlib.figure import Figure
 
-from rdforest.errors import InputError
+from rdforest.errors import InputError, suggest
 from rdforest.plots.bifurcations import bifurcation_figure, cycle_figure
 from rdforest.plots.fits import fit_figure
 from rdforest.plots.fronts import front_figure, wave_figure
 from rdforest.plots.growth import dispersion_figure, size_figure
+from rdforest.plots.page import Page
 from rdforest.plots.phase import equilibria_figure
 from rdforest.plots.sensitivities import sensitivity_figure
 from rdforest.plots.sweeps import sweep_figure
-from rdforest.plots.view import Choices, literal
+from rdforest.plots.view import Choices
 
-_FIGURES: dict[str, Callable[[xarray.Dataset], Figure]] = {
+_FIGURES: dict[str, Callable[[xarray.Dataset, Page], None]] = {
     "equilibria": equilibria_figure,
     "dispersion": dispersion_figure,
     "critical_size": size_figure,
@@ -29,13 +29,21 @@ _FIGURES: dict[str, Callable[[xarray.Dataset], Figure]] = {
 }
 
 
-def analysis_figure(result: xarray.Dataset, choices: Choices) -> Figure:
+def analysis_figure(result: xarray.Dataset, choices: Choices, page: Page) -> None:
     analysis = result.attrs["analysis"]
     if analysis not in _FIGURES:
         raise InputError(f"holds an unknown analysis, {analysis!r}", "Install a newer rdforest.")
-    if choices.species or choices.times or choices.ranges or choices.log:
-        remedy = "Leave them out. In Python, the figure's axes can be changed afterwards."
-        raise InputError("species, times, ranges and log apply only to the result of a run", remedy)
-    figure = _FIGURES[analysis](result)
-    figure.suptitle(literal(result.attrs.get("title", "")))
-    return figure
+    by_species = "profile" in result or analysis == "cycle"
+    by_species |= analysis == "bifurcate" and result.sizes["parameter"] == 1
+    others = choices.times or choices.ranges or choices.log or choices.under
+    if others or (choices.species and not by_species):
+        raise InputError(
+            "species, times, ranges, log and under apply only to the result of a run",
+            "Leave them out. In Python, the figure's axes can be changed afterwards.",
+        )
+    if choices.species:
+        known = result["species"].values.tolist()
+        for name in (name for name in choices.species if name not in known):
+            raise InputError(f"has no species '{name}'", suggest(name, known, "species"))
+        result = result.sel(species=list(dict.fromkeys(choices.species)))
+    _FIGURES[analysis](result, page)

@@ -7,14 +7,16 @@ import numpy as np
 import xarray
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, to_rgb
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rdforest.analysis.bifurcation.regimes import Regime
 from rdforest.arrays import Array
-from rdforest.plots.common import BLUE, GREEN, ORANGE, PINK, RED, recorded_problem, species_labels
-from rdforest.plots.view import COLOURS, literal
+from rdforest.plots.colours import BLUE, GREEN, ORANGE, PINK, RED
+from rdforest.plots.common import (
+    species_styles,
+)
+from rdforest.plots.page import Page, literal
 
 _MARKERS = {
     "fold": "s", "branch": "D", "hopf": "o", "connection": "*", "cycle-fold": "^",
@@ -46,40 +48,42 @@ def _log_if_wide(axes: Any, values: Array, along: str = "y") -> None:
         )
 
 
-def cycle_figure(result: xarray.Dataset) -> Figure:
-    labels, orbit = list(species_labels(recorded_problem(result)).values()), result["orbit"].values
-    figure = Figure((10.5, max(4.2, 1.2 + 1.7 * len(labels))), layout="constrained")
+def cycle_figure(result: xarray.Dataset, page: Page) -> None:
+    (labels, colours), orbit = (
+        zip(*species_styles(result).values(), strict=True),
+        result["orbit"].values,
+    )
+    figure = page.start(10.5, max(4.2, 1.2 + 1.7 * len(labels)))
     halves = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
-    column: Any = halves[0].subgridspec(len(labels), 1).subplots(sharex=True)
+    column = page.column(len(labels), halves[0])
     times, period = result["time"].values, float(result["period"])
     for index, (axes, label) in enumerate(zip(column, labels, strict=True)):
         axes.plot(
             np.r_[times, period + times],
             np.tile(orbit[index], 2),
-            color=COLOURS[index % len(COLOURS)],
+            color=colours[index],
         )
         axes.set(ylabel=label.replace(" (", "\n("), xlim=(0, 2 * period))
-    column[-1].set_xlabel(f"time, over two periods of {period:.7g}")
-    axes = figure.add_subplot(halves[1])
+    page.label_x(column, f"time, over two periods of {period:.7g}")
+    axes = page.add(halves[1])
     axes.plot(orbit[0], orbit[-1], color="0.25")
     axes.set(xlabel=labels[0], ylabel=labels[-1])
     axes.ticklabel_format(scilimits=(-3, 4))
-    return figure
 
 
-def bifurcation_figure(result: xarray.Dataset) -> Figure:
-    return _portrait(result) if result.sizes["parameter"] == 2 else _diagram(result)
+def bifurcation_figure(result: xarray.Dataset, page: Page) -> None:
+    (_portrait if result.sizes["parameter"] == 2 else _diagram)(result, page)
 
 
-def _diagram(result: xarray.Dataset) -> Figure:
+def _diagram(result: xarray.Dataset, page: Page) -> None:
     labels, cycles = (
-        species_labels(recorded_problem(result)),
+        species_styles(result),
         (result["branch_kind"] == "cycle").values,
     )
     rows = len(labels) + int(cycles.any())
-    figure = Figure((9, 2.2 + 2 * rows), layout="constrained")
-    column = figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0]
-    for axes, (name, label) in zip(column, labels.items(), strict=False):
+    page.start(9, 2.2 + 2 * rows)
+    column = page.column(rows)
+    for axes, (name, (label, _)) in zip(column, labels.items(), strict=False):
         own = result.sel(species=name)
         for index, cycle in enumerate(cycles):
             branch = own.isel(branch=index)
@@ -96,15 +100,14 @@ def _diagram(result: xarray.Dataset) -> Figure:
         branch = result.isel(branch=index)
         _branch(column[-1], branch, branch["branch_period"].values, RED)
         column[-1].set_ylabel("period")
-    column[-1].set(xlabel=literal(result["parameter"].item()), xlim=result["range"].values[0])
+    page.label_x(column, literal(result["parameter"].item()), result["range"].values[0])
     keys = [
         ("states", BLUE, "-"),
         *[("cycles: least and greatest", RED, "-")] * int(cycles.any()),
         ("unstable", "0.3", "--"),
     ]
     handles = [Line2D([], [], color=colour, ls=style, label=label) for label, colour, style in keys]
-    _legend(figure, [*handles, *column[0].lines], "outside lower center", 4)
-    return figure
+    page.legend([*handles, *column[0].lines])
 
 
 def _branch(axes: Any, branch: xarray.Dataset, heights: Array, colour: str) -> None:
@@ -130,14 +133,9 @@ def _mark(axes: Any, kind: str, x: Any, y: Any) -> None:
     axes.plot(x, y, _MARKERS.get(kind, "X"), label=kind, clip_on=False, **style)
 
 
-def _legend(figure: Figure, handles: list[Any], place: Any, columns: int) -> None:
-    named = {each.get_label(): each for each in handles if not each.get_label().startswith("_")}
-    figure.legend(handles=list(named.values()), loc=place, ncols=columns, frameon=False)
-
-
-def _portrait(result: xarray.Dataset) -> Figure:
-    figure = Figure((10.5, 6.8), layout="constrained")
-    axes, ranges = figure.subplots(), result["range"].values
+def _portrait(result: xarray.Dataset, page: Page) -> None:
+    page.start(10.5, 6.8)
+    axes, ranges = page.add(), result["range"].values
     regimes = list(
         map(
             Regime,
@@ -169,13 +167,11 @@ def _portrait(result: xarray.Dataset) -> Figure:
     first, second = map(literal, result["parameter"].values)
     axes.set(xlabel=first, ylabel=second, xlim=ranges[0], ylim=ranges[1])
     patches = [Patch(color=colour, label=literal(each.label)) for each, colour in shades.items()]
-    _legend(
-        figure,
+    page.legend(
         [*axes.lines, *sorted(patches, key=lambda each: str(each.get_label()))],
-        "outside right center",
+        "right center",
         1,
     )
-    return figure
 
 
 def _shades(regimes: list[Regime]) -> dict[Regime, Any]:

@@ -4,49 +4,55 @@ from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rdforest.analysis.compass import POINTS
-from rdforest.plots.common import BLUE, GREEN, ORANGE, RED, recorded_problem, species_labels
-from rdforest.plots.view import COLOURS, literal
+from rdforest.output.reading import calendar_of
+from rdforest.plots.colours import BLUE, ORANGE, RED, SCALE, SKY
+from rdforest.plots.common import (
+    as_map,
+    species_styles,
+)
+from rdforest.plots.page import Page, literal
+from rdforest.plots.ticks import time_axis
 
-_KINDS = {"pulled": GREEN, "pushed": ORANGE, "bistable": BLUE}
+_KINDS = {"pulled": SKY, "pushed": ORANGE, "bistable": BLUE}
 
 
-def wave_figure(result: xarray.Dataset) -> Figure:
+def wave_figure(result: xarray.Dataset, page: Page) -> None:
     if "varied" in result.attrs:
-        return _speeds_figure(result)
+        return _speeds_figure(result, page)
     labels, x, profile = (
-        species_labels(recorded_problem(result)),
+        species_styles(result),
         result["x"].values,
         result["profile"].values,
     )
-    figure = Figure((8, 1.8 + 1.8 * len(labels)), layout="constrained")
-    column = figure.subplots(len(labels), 1, sharex=True, squeeze=False)[:, 0]
-    for index, (axes, label) in enumerate(zip(column, labels.values(), strict=True)):
+    page.start(8, 1.8 + 1.8 * len(labels))
+    column = page.column(len(labels))
+    for index, (axes, (label, colour)) in enumerate(zip(column, labels.values(), strict=True)):
         for side in ("left", "right"):
             axes.axhline(float(result[side][index]), color="0.75", linestyle=":", linewidth=1)
-        axes.plot(x, profile[index], color=COLOURS[index % len(COLOURS)])
+        axes.plot(x, profile[index], color=colour)
         axes.set_ylabel(label.replace(" (", "\n("))
     speed = float(result["speed"])
     column[0].set_title(f"A {result['kind'].item()} front, at speed {speed:.6g}", fontsize="medium")
-    column[-1].set_xlabel("distance from the steepest point, moving with the front")
+    along = "distance from the steepest point"
+    page.label_x(column, along)
     if len(x):
         # Leave out the flat ends.
         spans = np.maximum(np.ptp(profile, axis=1, keepdims=True), 1e-300)
         away = [np.abs(profile - profile[:, [end]]) / spans > 2e-3 for end in (0, -1)]
         low, high = x[away[0].any(axis=0)].min(), x[away[1].any(axis=0)].max()
-        column[-1].set_xlim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+        page.label_x(column, along, (low - 0.1 * (high - low), high + 0.1 * (high - low)))
         for axes, values, right in zip(column, profile, result["right"].values, strict=True):
             if np.isclose(values[-1], right, rtol=1e-4, atol=1e-4 * np.ptp(values)):
                 axes.plot([x[-1], x[-1] + np.ptp(x)], [right] * 2, color=axes.lines[-1].get_color())
-    return figure
 
 
-def _speeds_figure(result: xarray.Dataset) -> Figure:
-    figure = Figure((7.5, 4.8), layout="constrained")
-    axes, values, name = figure.subplots(), result["value"], literal(result.attrs["varied"])
+def _speeds_figure(result: xarray.Dataset, page: Page) -> None:
+    page.start(7.5, 4.8)
+    result = result.sortby("value")
+    axes, values, name = page.add(), result["value"], literal(result.attrs["varied"])
     axes.axhline(0, color="0.7", linewidth=1)
     axes.plot(values, result["speed"], color="0.4", linewidth=1)
     for kind, colour in _KINDS.items():
@@ -58,29 +64,26 @@ def _speeds_figure(result: xarray.Dataset) -> Figure:
         axes.plot(value, 0, "D", color=RED, label=f"stands still at {name} = {value:.7g}")
     axes.set(xlabel=name, ylabel="speed")
     axes.legend(frameon=False)
-    return figure
 
 
-def front_figure(result: xarray.Dataset) -> Figure:
+def front_figure(result: xarray.Dataset, page: Page) -> None:
     mapped = "arrival" in result
-    figure = Figure((10.5, 8.4 if mapped else 4.4), layout="constrained")
+    page.start(10.5, 8.4 if mapped else 4.4)
     rows = 1 + mapped
-    _positions(figure.add_subplot(rows, 2, 1), result)
-    _pace(figure.add_subplot(rows, 2, 2), result)
+    _positions(page.add(rows, 2, 1), result)
+    _pace(page.add(rows, 2, 2), result)
     if mapped:
-        _arrival(figure.add_subplot(2, 2, 3), result)
+        _arrival(page.add(2, 2, 3), result, page.style.cmap or SCALE)
         if result["position"].attrs["long_name"] == "radius":
-            _rose(figure.add_subplot(2, 2, 4, projection="polar"), result)
+            _rose(page.add(2, 2, 4, projection="polar"), result)
         else:
-            axes = figure.add_subplot(2, 2, 4)
+            axes = page.add(2, 2, 4)
             axes.plot(result["time"], result["area"], color=BLUE)
-            axes.set(xlabel=_label(result, "time"), ylabel="invaded area")
-    return figure
+            axes.set(xlabel=_clock(axes.xaxis, result), ylabel="invaded area")
 
 
-def _label(result: xarray.Dataset, name: str) -> str:
-    units = result[name].attrs.get("units")
-    return literal(f"{name} ({units})" if units else name)
+def _clock(axis: Any, result: xarray.Dataset) -> str:
+    return time_axis(axis, calendar_of(result), result["time"].attrs.get("units", ""))
 
 
 def _positions(axes: Any, result: xarray.Dataset) -> None:
@@ -91,7 +94,7 @@ def _positions(axes: Any, result: xarray.Dataset) -> None:
         other = result["positions"].where(result["positions"] != position)
         axes.plot(times, other.max("direction"), color="0.6", linewidth=1, label="the other front")
     title = f"{measure} at {result.attrs['field']} = {float(result['level']):.6g}"
-    axes.set(xlabel=_label(result, "time"), ylabel=literal(title))
+    axes.set(xlabel=_clock(axes.xaxis, result), ylabel=literal(title))
     axes.legend(frameon=False)
 
 
@@ -104,20 +107,21 @@ def _pace(axes: Any, result: xarray.Dataset) -> None:
     axes.axhspan(speed - doubt, speed + doubt, color=RED, alpha=0.2, linewidth=0)
     axes.axhline(speed, color=RED, label=f"tends to {speed:.5g} ± {doubt:.2g}")
     reach = 2 * max(np.abs(steps[len(steps) // 4 :] - speed).max(), doubt, 1e-3 * abs(speed), 1e-9)
-    axes.set(xlabel=_label(result, "time"), ylabel="speed", ylim=(speed - reach, speed + reach))
-    axes.ticklabel_format(useOffset=False)
+    axes.set(xlabel=_clock(axes.xaxis, result), ylabel="speed", ylim=(speed - reach, speed + reach))
+    axes.ticklabel_format(axis="y", useOffset=False)
     axes.legend(frameon=False)
 
 
-def _arrival(axes: Any, result: xarray.Dataset) -> None:
+def _arrival(axes: Any, result: xarray.Dataset, cmap: Any) -> None:
     stride = 1 + max(result["arrival"].shape) // 1024
     arrival = result["arrival"][::stride, ::stride]
     x, y = arrival["x"], arrival["y"]
-    mesh = axes.pcolormesh(x, y, arrival, shading="nearest", cmap="viridis", rasterized=True)
+    mesh = axes.pcolormesh(x, y, arrival, shading="nearest", cmap=cmap, rasterized=True)
     if arrival.max() > arrival.min():
         axes.contour(x, y, arrival, 6, colors="white", linewidths=0.6)
-    axes.figure.colorbar(mesh, ax=axes, label=f"arrival {_label(result, 'time')}")
-    axes.set(xlabel=_label(result, "x"), ylabel=_label(result, "y"), aspect="equal")
+    bar = axes.figure.colorbar(mesh, ax=axes)
+    bar.set_label(f"arrival {_clock(bar.ax.yaxis, result)}")
+    as_map(axes, x, y, False)
 
 
 def _rose(axes: Any, result: xarray.Dataset) -> None:

@@ -2,16 +2,19 @@
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
 
-from rdforest.plots.common import BLUE, RED, panels, state_text
-from rdforest.plots.view import literal
+from rdforest.plots.colours import BLUE, RED
+from rdforest.plots.common import (
+    panels,
+    state_text,
+)
+from rdforest.plots.page import Page, literal
 
 _MOST_PANELS = 12
 
 
-def dispersion_figure(result: xarray.Dataset) -> Figure:
-    figure, all_axes = panels(min(result.sizes["equilibrium"], _MOST_PANELS))
+def dispersion_figure(result: xarray.Dataset, page: Page) -> None:
+    all_axes = panels(page, min(result.sizes["equilibrium"], _MOST_PANELS))
     k = result["wavenumber"].values
     for number, axes in enumerate(all_axes, 1):
         each = result.sel(equilibrium=number)
@@ -32,11 +35,10 @@ def dispersion_figure(result: xarray.Dataset) -> Figure:
             axes.set_ylim(-4 * top, 1.5 * top)
         axes.set(xlabel="wavenumber k", ylabel="growth rate", xlim=(k.min(), k.max()))
         axes.set_title(f"{number}: {state_text(each['state'])}", fontsize="medium")
-    return figure
 
 
-def size_figure(result: xarray.Dataset) -> Figure:
-    figure, all_axes = panels(min(result.sizes["threshold"], _MOST_PANELS))
+def size_figure(result: xarray.Dataset, page: Page) -> None:
+    all_axes = panels(page, min(result.sizes["threshold"], _MOST_PANELS))
     for index, axes in enumerate(all_axes):
         each = result.isel(threshold=index)
         invasion, width, names = each["kind"] == "invasion", float(each["width"]), each["of"].item()
@@ -58,4 +60,3 @@ def size_figure(result: xarray.Dataset) -> Figure:
         axes.set_xlabel("width of the strip")
         axes.set_ylabel(literal(f"growth rate of {names}" if invasion else "peak / uniform state"))
         axes.set_title(f"{each['kind'].item()} of\n{state_text(each['state'])}", fontsize="medium")
-    return figure

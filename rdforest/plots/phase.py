@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rdforest.analysis.uniform.flow import follow
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.orbits import long_times, separatrices
 from rdforest.arrays import Array
-from rdforest.plots.common import BLUE, GREEN, PINK, RED, recorded_problem, species_labels
-from rdforest.plots.view import literal
+from rdforest.plots.colours import BLUE, ORANGE
+from rdforest.plots.common import (
+    recorded_problem,
+    species_styles,
+)
+from rdforest.plots.page import Page, literal
 
 _FACES = {"stable": "black", "unstable": "white", "marginal": "0.65"}
-_SEPARATRICES = {True: (RED, "leaving a saddle"), False: (PINK, "into a saddle")}
+_SEPARATRICES = {True: (ORANGE, "leaving a saddle"), False: ("#332288", "into a saddle")}
 
 
 class _Window:
@@ -64,13 +67,14 @@ class _Window:
                 )
 
 
-def equilibria_figure(result: xarray.Dataset) -> Figure:
+def equilibria_figure(result: xarray.Dataset, page: Page) -> None:
     problem = recorded_problem(result)
     kinetics, states = Kinetics(problem, json.loads(result.attrs["held"])), result["state"].values.T
-    figure, count = Figure((8.5, 7 if len(states) > 1 else 4.5), layout="constrained"), len(states)
+    count, styles = len(states), species_styles(result)
+    page.start(8.5, 7 if count > 1 else 4.5)
     if count > 3:
-        _eigenvalues(figure.subplots(), result)
-        return figure
+        _eigenvalues(axes := page.add(), result)
+        return page.legend(axes.lines)
     first = np.array([problem.initial_means[name] for name in kinetics.names])
     times = long_times(kinetics, np.c_[states, first])
     own = follow(kinetics, first, times, kinetics.typical)
@@ -79,8 +83,8 @@ def equilibria_figure(result: xarray.Dataset) -> Figure:
         own.shape[1] == len(times) and np.abs(own[:, -1]).max() < 2 * np.abs(own[:, :-500]).max()
     )
     window = _Window(kinetics, states, [own] * bool(bounded))
-    axes: Any = figure.add_subplot(projection="3d" if count == 3 else None)
-    window.frame(axes, [species_labels(problem)[name] for name in kinetics.names])
+    axes = page.add(projection="3d" if count == 3 else None)
+    window.frame(axes, [styles[name][0] for name in kinetics.names])
     if kinetics.held:
         axes.set_title(
             literal(", ".join(f"{n} held at {v:g}" for n, v in kinetics.held.items())),
@@ -91,7 +95,10 @@ def equilibria_figure(result: xarray.Dataset) -> Figure:
         _rate_curve(axes, kinetics, window)
         places = np.r_[places, 0 * places]
     else:
-        (_plane if count == 2 else _space)(axes, kinetics, window, times)
+        if count == 2:
+            _plane(axes, kinetics, window, [styles[name][1] for name in kinetics.names])
+        else:
+            _space(axes, kinetics, window, times)
         axes.plot(*window.inside(own), color="0.15", linewidth=1, label="from the case's start")
         for leaving, path in separatrices(kinetics, states, window.scale):
             colour, label = _SEPARATRICES[leaving]
@@ -102,12 +109,10 @@ def equilibria_figure(result: xarray.Dataset) -> Figure:
         axes.plot(*place[:, None], "o", color="black", mfc=_FACES[verdict], markersize=8,
                   label=verdict, zorder=10, clip_on=False)  # fmt: skip
         axes.text(*place, f"  {number}", fontweight="bold", va="bottom", zorder=11)
-    entries = {line.get_label(): line for line in axes.lines if line.get_label()[0] != "_"}
-    if entries:
-        figure.legend(
-            handles=list(entries.values()), loc="outside lower center", ncols=4, frameon=False
-        )
-    return figure
+    for artist in (*axes.lines, *axes.texts) if count == 3 else ():
+        # They have no place on the page until they are drawn.
+        artist.set_in_layout(False)
+    return page.legend(axes.lines)
 
 
 def _rate_curve(axes: Any, kinetics: Kinetics, window: _Window) -> None:
@@ -120,22 +125,21 @@ def _rate_curve(axes: Any, kinetics: Kinetics, window: _Window) -> None:
     axes.set(ylabel=literal(f"d{kinetics.names[0]}/dt"), ylim=(-reach, reach))
 
 
-def _plane(axes: Any, kinetics: Kinetics, window: _Window, times: Array) -> None:
+def _plane(axes: Any, kinetics: Kinetics, window: _Window, colours: list[str]) -> None:
     lines = np.linspace(window.low + 1e-6 * window.high, window.high, 300).T
     places = np.array(np.meshgrid(*lines))
     w = window.state(places)
     rates = np.ma.masked_invalid(kinetics.rates(w) / (window.state(places + 1e-6) - w))
     axes.streamplot(*lines, *rates, color="0.8", linewidth=0.7, density=1.1, arrowsize=0.9)
-    for name, growth, colour in zip(kinetics.names, kinetics.growth(w), (GREEN, BLUE), strict=True):
+    for name, growth, colour in zip(kinetics.names, kinetics.growth(w), colours, strict=True):
         if (growth > 0).any() and (growth < 0).any():
             axes.contour(*lines, np.ma.masked_invalid(growth), [0], colors=colour, linestyles="--")
             axes.add_line(Line2D([], [], color=colour, ls="--", label=literal(f"d{name}/dt = 0")))
 
 
 def _space(axes: Any, kinetics: Kinetics, window: _Window, times: Array) -> None:
-    # The layout engine cannot measure axes in 3D.
-    axes.figure.set_layout_engine("none")
-    axes.set_position([0, 0.12, 0.95, 0.85])
+    # The layout engine does not leave room for the labels of axes in 3D.
+    axes.set_box_aspect(None, zoom=0.88)
     axes.view_init(22, -55)
     for share in np.random.default_rng(1).uniform(0.05, 0.85, (10, 3)):
         start = window.state(window.low + share * (window.high - window.low))
@@ -153,5 +157,3 @@ def _eigenvalues(axes: Any, result: xarray.Dataset) -> None:
             each["eigenvalue_real"], each["eigenvalue_imag"], "osD^v"[number % 5], label=label
         )
     axes.set(xlabel="growth rate (real part of the eigenvalue)", ylabel="imaginary part")
-    if axes.get_legend_handles_labels()[0]:
-        axes.figure.legend(loc="outside lower center", ncols=4, frameon=False)

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
 
-from rdforest.plots.common import BLUE, ORANGE, label_of, panels
-from rdforest.plots.view import literal
+from rdforest.plots.colours import BLUE, CYCLE, ORANGE
+from rdforest.plots.common import (
+    label_of,
+    panels,
+)
+from rdforest.plots.page import Page, literal
 
 _BARS = {
     "local": ({"elasticity": ""}, "elasticity"),
@@ -17,11 +20,11 @@ _BARS = {
 _MOST_INPUTS, _MOST_COURSES = 15, 6
 
 
-def sensitivity_figure(result: xarray.Dataset) -> Figure:
+def sensitivity_figure(result: xarray.Dataset, page: Page) -> None:
     bars, meaning = _BARS[result.attrs["method"]]
     outputs = result["output"].values[:12]
     species: list[str] = result["species"].values[:6].tolist() if "course" in result else []
-    figure, frames = panels(len(outputs) + len(species), height=2.9)
+    frames = panels(page, len(outputs) + len(species), height=2.9)
     for axes, name in zip(frames, outputs, strict=False):
         _bars(axes, result.sel(output=name), bars)
         axes.set(title=literal(name), xlabel=meaning)
@@ -31,10 +34,16 @@ def sensitivity_figure(result: xarray.Dataset) -> Figure:
         changes = (result["course_derivative"].sel(species=name) * result["at"]).fillna(0) / 100
         for k in np.argsort(-abs(changes).max("time").values)[:_MOST_COURSES]:
             label = literal(result["parameter"].values[k])
-            axes.plot(result["time"], changes[k], color=f"C{k % 10}", label=label, linewidth=1.1)
+            axes.plot(
+                result["time"],
+                changes[k],
+                color=CYCLE[k % len(CYCLE)],
+                linestyle=("-", "--", ":")[k // len(CYCLE) % 3],
+                label=label,
+                linewidth=1.1,
+            )
         axes.set(title=literal(f"change of {name} for 1% more"), xlabel=label_of(result["time"]))
         axes.legend(fontsize="x-small", ncols=2)
-    return figure
 
 
 def _bars(axes: Any, one: xarray.Dataset, bars: dict[str, str]) -> None:

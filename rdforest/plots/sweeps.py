@@ -6,37 +6,45 @@ from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.figure import Figure
 
 from rdforest.errors import InputError
-from rdforest.output.reading import as_modelled
-from rdforest.plots.common import BLUE, label_of, panels, plain_ticks
-from rdforest.plots.view import literal
+from rdforest.output.reading import as_modelled, calendar_of
+from rdforest.plots.colours import BLUE, CYCLE, ORDERED, SCALE
+from rdforest.plots.common import (
+    as_map,
+    label_of,
+    panels,
+    plain_ticks,
+)
+from rdforest.plots.page import Page, literal
+from rdforest.plots.ticks import time_axis
+from rdforest.reading.dates import Calendar
 
 _MOST_PANELS, _MOST_POINTS, _MOST_LINES, _MOST_MAPS = 15, 20_000, 30, 6
 Painter = Callable[[Any], None]
 
 
-def sweep_figure(result: xarray.Dataset) -> Figure:
+def sweep_figure(result: xarray.Dataset, page: Page) -> None:
     result = as_modelled(result)
     varied = [name for name in result.attrs["varied"].split() if name != "replicate"]
     names = [
         *(str(n) for n in result if "_probability_" in str(n)),
         *result.attrs["summaries"].split(),
     ]
-    painters = [each for name in names for each in _painters(result, name, varied)]
+    painters = [each for name in names for each in _painters(result, name, varied, page.style.cmap)]
     if not painters:
         raise InputError("has no results to draw", "Resume the sweep, or mend its members.")
-    figure, frames = panels(min(len(painters), _MOST_PANELS), height=3.1)
+    frames = panels(page, min(len(painters), _MOST_PANELS), height=3.1)
     for paint, axes in zip(painters, frames, strict=False):
         paint(axes)
         plain_ticks(axes)
     if len(painters) > _MOST_PANELS:
-        figure.supxlabel(f"{len(painters) - _MOST_PANELS} more panels are not shown.", size="small")
-    return figure
+        page.figure.supxlabel(
+            f"{len(painters) - _MOST_PANELS} more panels are not shown.", size="small"
+        )
 
 
-def _painters(result: xarray.Dataset, name: str, varied: list[str]) -> Iterator[Painter]:
+def _painters(result: xarray.Dataset, name: str, varied: list[str], cmap: Any) -> Iterator[Painter]:
     values, replicated = result[name], "replicate" in result[name].dims
     if replicated and f"{name}_mean" not in result:
         return
@@ -46,31 +54,40 @@ def _painters(result: xarray.Dataset, name: str, varied: list[str]) -> Iterator[
         values, spread = values.isel(time=-1), None
     along = [str(each) for each in values.dims if each in ("time", "y", "x")]
     design = [str(each) for each in values.dims if each not in along]
+    worded = [each for each in design if each in varied and _is_worded(values[each])]
+    numeric, calendar = [each for each in varied if each not in worded], calendar_of(result)
     if len(along) == 2:
         maps = [values.isel(place) for place in _some(values, design, _MOST_MAPS)]
         ends = [float(extreme) for each in maps for extreme in (each.min(), each.max())]
         limits = {"vmin": np.fmin.reduce(ends), "vmax": np.fmax.reduce(ends)}
         for each in maps:
-            yield partial(_image, each, _where(each, varied), limits)
+            yield partial(_image, each, _where(each, varied), limits, cmap)
     elif along:
-        yield partial(_curves, values, spread, design, varied)
+        yield partial(_curves, values, spread, design, varied, calendar)
     elif not np.isfinite(members.values).any() or ("extinction_p" in name and not values.any()):
         return
     elif not design:
         if replicated:
             yield partial(_histogram, members)
-    elif design == varied and len(design) == 1:
+    elif design == varied and len(numeric) <= 1:
+        # A curve for each choice, or a dot for each if nothing else is varied.
+        last = (numeric or worded)[-1]
+        others = [each for each in design if each != last]
+        band = None if spread is None else spread.sortby(numeric).transpose(..., last)
         yield partial(
-            _curves,
-            values.sortby(design),
-            None if spread is None else spread.sortby(design),
-            [],
-            [],
+            _curves, values.sortby(numeric).transpose(..., last), band, others, others, None
         )
-    elif design == varied and len(design) == 2:
-        yield partial(_image, values.sortby(design).T, "", {})
     else:
-        yield partial(_scatter, values, varied)
+        limits = {"vmin": float(values.min()), "vmax": float(values.max())}
+        for each in (values.isel(place) for place in _some(values, worded, _MOST_MAPS)):
+            if design == varied and len(numeric) == 2:
+                yield partial(_image, each.sortby(numeric).T, _where(each, worded), limits, cmap)
+            else:
+                yield partial(_scatter, each, numeric, _where(each, worded), cmap)
+
+
+def _is_worded(values: xarray.DataArray) -> bool:
+    return values.dtype.kind in "OUST"
 
 
 def _some(values: xarray.DataArray, design: list[str], most: int) -> list[dict[str, int]]:
@@ -81,36 +98,55 @@ def _some(values: xarray.DataArray, design: list[str], most: int) -> list[dict[s
 
 
 def _where(member: xarray.DataArray, varied: list[str]) -> str:
-    return literal(", ".join(f"{name} = {float(member[name]):.4g}" for name in varied))
+    texts = (
+        str(member[name].item()).replace(" from Python,", "\n")
+        if _is_worded(member[name])
+        else f"{name} = {float(member[name]):.4g}"
+        for name in varied
+    )
+    return literal(", ".join(texts))
 
 
 def _curves(
     values: xarray.DataArray, spread: xarray.DataArray | None, design: list[str],
-    varied: list[str], axes: Any,
+    varied: list[str], calendar: Calendar | None, axes: Any,
 ) -> None:  # fmt: skip
     from matplotlib import colormaps
 
     axis, places = values[values.dims[-1]], _some(values, design, _MOST_LINES)
+    worded = _is_worded(axis)
+    x = np.arange(axis.size) if worded else axis.values
     for k, place in enumerate(places):
-        colour = colormaps["viridis"](0.9 * k / (len(places) - 1)) if len(places) > 1 else BLUE
-        shown = len(places) <= 6 or k in (0, len(places) - 1)
-        label = _where(values.isel(place), varied) if shown else ""
-        axes.plot(axis, values.isel(place), ".-"[axis.size > 40 :], color=colour, label=label)
-        for low, high in ((0, -1), (1, -2)) if spread is not None and len(places) <= 6 else ():
+        few = len(places) <= len(CYCLE)
+        colour = CYCLE[k] if few else colormaps[ORDERED](0.9 * k / (len(places) - 1))
+        label = _where(values.isel(place), varied) if few or k in (0, len(places) - 1) else ""
+        form = "o" if worded else ".-"[axis.size > 40 :]
+        axes.plot(x, values.isel(place), form, color=colour, label=label)
+        for low, high in ((0, -1), (1, -2)) if spread is not None and few else ():
             assert spread is not None
             band = (spread.isel({**place, "quantile": each}) for each in (low, high))
-            axes.fill_between(axis, *band, color=colour, alpha=0.18, linewidth=0)
+            draw = axes.vlines if worded else axes.fill_between
+            draw(x, *band, color=colour, alpha=0.18, linewidth=8 * worded)
     axes.set(xlabel=label_of(axis), xscale=axis.attrs.get("scale", "linear"))
+    if worded:
+        names = [_where(each, [str(axis.name)]) for each in axis]
+        axes.set_xticks(x, names, rotation=20, ha="right", rotation_mode="anchor")
+        axes.set_xlim(-0.5, axis.size - 0.5)
+    elif axis.name == "time":
+        axes.set_xlabel(time_axis(axes.xaxis, calendar, axis.attrs.get("units", "")))
     axes.set_title(label_of(values), fontsize="medium")
     if varied:
         axes.legend(fontsize="x-small")
 
 
-def _image(values: xarray.DataArray, title: str, limits: dict[str, Any], axes: Any) -> None:
+def _image(
+    values: xarray.DataArray, title: str, limits: dict[str, Any], cmap: Any, axes: Any
+) -> None:
     values = values[tuple(slice(None, None, 1 + size // 1024) for size in values.shape)]
     y, x = (values[each] for each in values.dims)
     chance = "probability" in str(values.name) or str(values.name).startswith("outbreak")
-    colours = {"cmap": "OrRd", "vmin": 0, "vmax": 1} if chance else limits
+    colours = {"cmap": cmap or ("OrRd" if chance else SCALE)}
+    colours |= {"vmin": 0, "vmax": 1} if chance else limits
     mesh = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **colours)
     axes.figure.colorbar(mesh, ax=axes)
     axes.set(xlabel=label_of(x), ylabel=label_of(y), facecolor="0.82")
@@ -121,8 +157,9 @@ def _image(values: xarray.DataArray, title: str, limits: dict[str, Any], axes: A
         if axis.attrs.get("scale"):
             set_limits(float(axis[0]), float(axis[-1]))
             set_scale("log")
-    if values.dims == ("y", "x") and np.ptp(x.values) / 6 < np.ptp(y.values) < 4 * np.ptp(x.values):
-        axes.set_aspect("equal")
+    if values.dims == ("y", "x"):
+        as_map(axes, x, y, "crs" in values.coords)
+        axes.set_facecolor("white")
     axes.set_title("\n".join(filter(None, (label_of(values), title))), fontsize="medium")
 
 
@@ -133,7 +170,7 @@ def _histogram(values: xarray.DataArray, axes: Any) -> None:
     axes.set(xlabel=label_of(values), ylabel="replicates")
 
 
-def _scatter(values: xarray.DataArray, varied: list[str], axes: Any) -> None:
+def _scatter(values: xarray.DataArray, varied: list[str], title: str, cmap: Any, axes: Any) -> None:
     """Against the input that it follows most closely, and coloured by the next."""
     step = 1 + values.size // _MOST_POINTS
     heights = values.values.ravel()[::step]
@@ -147,9 +184,9 @@ def _scatter(values: xarray.DataArray, varied: list[str], axes: Any) -> None:
         return float(np.std([each.mean() for each in parts]))
 
     first, *others = sorted(varied, key=influence, reverse=True) if known.any() else varied
-    colour = inputs[others[0]] if others else BLUE
-    dots = axes.scatter(inputs[first], heights[known], s=7, c=colour, rasterized=True)
+    colours = {"c": inputs[others[0]], "cmap": cmap or ORDERED} if others else {"c": BLUE}
+    dots = axes.scatter(inputs[first], heights[known], s=7, rasterized=True, **colours)
     if others:
         axes.figure.colorbar(dots, ax=axes, label=literal(others[0]))
     axes.set(xlabel=label_of(values[first]), xscale=values[first].attrs.get("scale", "linear"))
-    axes.set_title(label_of(values), fontsize="medium")
+    axes.set_title("\n".join(filter(None, (label_of(values), title))), fontsize="medium")

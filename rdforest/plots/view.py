@@ -4,94 +4,103 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
 from rdforest.arrays import Array
 from rdforest.errors import InputError, suggest
-from rdforest.output.reading import as_modelled, calendar_of
+from rdforest.output.reading import Moment, as_modelled, calendar_of, nearest_record, time_of
+from rdforest.plots.colours import species_colours
+from rdforest.plots.page import Style, in_units, literal
 from rdforest.reading.dates import DAYS
 
-Limits = tuple[float | None, float | None]
+Limits = tuple[Moment | None, Moment | None]
 
-# Each species keeps one hue in every figure. The colours are Okabe and Ito's, for all eyes.
-COLOURS = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9")
-_MAPS = ("YlGn", "PuBu", "OrRd", "RdPu", "YlOrBr", "GnBu")
 # No figure has more pixels than this along an axis, so larger grids are read at a stride.
 _MOST_CELLS = {0: 1, 1: 4000, 2: 1024}
 _MAP_DECADES = 12
+# Scales leave out their palest share, to differ from white; and more of it, to show on grey.
+_PALEST, _PALEST_ON_GREY = 0.08, 0.25
 
 
 @dataclass(frozen=True)
 class Choices:
     species: Sequence[str] = ()
-    times: Sequence[float] = ()
+    times: Sequence[Moment] = ()
     ranges: Mapping[str, Limits] = field(default_factory=dict)
     log: bool = False
-
-
-def literal(text: object) -> str:
-    """Text that matplotlib will not read as a formula."""
-    return str(text).replace("$", r"\$")
+    under: str | None = None
+    style: Style = field(default_factory=Style)
 
 
 class View:
+    """`fields` are all that could be drawn, `modelled` the species among them, and `species` those
+    that are drawn."""
+
     def __init__(self, result: xarray.Dataset, choices: Choices) -> None:
         self._choices, self.log, result = choices, choices.log, as_modelled(result)
-        self._calendar = calendar_of(result)
+        self.calendar, self.under, self.attributes = (
+            calendar_of(result),
+            choices.under,
+            result.attrs,
+        )
         self.mapped = "crs" in result and "spatial_ref" in result["crs"].attrs
         self.axes = [name for name in ("x", "y") if name in result.dims]
         dimensions = ("time", *reversed(self.axes))
-        self._all = [
+        self.fields = [
             str(name) for name, each in result.data_vars.items() if each.dims == dimensions
         ]
-        if not self._all or not result.sizes["time"] or result["time"].dtype.kind not in "fiu":
+        if not self.fields or not result.sizes["time"] or result["time"].dtype.kind not in "fiu":
             raise InputError("holds no records of a run", "Give a result of `rdforest run`.")
-        for name in (name for name in choices.species if name not in self._all):
+        for name in (name for name in choices.species if name not in self.fields):
             if name in result.data_vars:
                 raise InputError(
                     f"'{name}' is the same in all cells, so it has no profile or map",
                     f"Read it in Python, as result['{name}'].",
                 )
-            raise InputError(f"has no species '{name}'", suggest(name, self._all, "species"))
-        self.species = (
-            list(dict.fromkeys(choices.species))
-            or [name for name in self._all if name in result.attrs.get("species", name).split()]
-            or self._all
+            raise InputError(f"has no species '{name}'", suggest(name, self.fields, "species"))
+        if choices.under is not None and len(self.axes) < 2:
+            raise InputError("has no maps to draw anything under", "Leave out 'under'.")
+        self.modelled = [n for n in self.fields if n in result.attrs.get("species", n).split()]
+        self.species = list(dict.fromkeys(choices.species)) or self.modelled or self.fields
+        self.colours = species_colours(
+            {n: result[n].attrs.get("long_name", n) for n in self.fields}
         )
-        self._check_ranges([*self._all, *dimensions])
+        self._ranges = {name: self._range(name, ends) for name, ends in choices.ranges.items()}
+        self._check_ranges([*self.fields, *dimensions])
         self._result = result.isel({name: self._window(result, name) for name in dimensions})
         self.times = self.coordinate("time")
         self.events = [each["time"] for each in json.loads(result.attrs.get("events", "[]"))]
-        self.title = literal(result.attrs.get("title", ""))
+        self.title = str(result.attrs.get("title", ""))
         if result.attrs.get("status") in ("incomplete", "failed"):
             self.title += " (the run did not finish)"
 
     def coordinate(self, name: str) -> Array:
         return np.asarray(self._result[name].values, dtype=np.float64)
 
-    def extent(self, name: str) -> tuple[float, float]:
-        centres = self.coordinate(name)
-        half = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
-        return centres[0] - half, centres[-1] + half
-
     def values(self, species: str, records: int | slice | list[int] = slice(None)) -> Array:
         return np.asarray(self._result[species].isel(time=records).values)
 
     def spread(self, count: int) -> list[int]:
-        """Up to `count` records, evenly spread from the first to the last."""
+        """Up to `count` records, evenly spread from the first to the last. One is the last."""
         last = len(self.times) - 1
-        return sorted({round(index) for index in np.linspace(0, last, min(count, last + 1))})
+        return sorted({round(index) for index in np.linspace(last, 0, min(count, last + 1))})
 
     def records(self, count: int) -> list[int]:
         """The records nearest the chosen times; without a choice, `count` of them."""
-        first, last = self.times[0], self.times[-1]
-        for t in (t for t in self._choices.times if not first <= t <= last):
-            raise InputError(f"has no record near t = {t:g}", f"Choose from {first:g} to {last:g}.")
-        nearest = {int(np.abs(self.times - t).argmin()) for t in self._choices.times}
+        nearest = {nearest_record(self.times, t, self.calendar) for t in self._choices.times}
         return sorted(nearest) or self.spread(count)
+
+    def species_for(self, rows: int) -> list[str]:
+        """Unless some were chosen, as many as share out so many panels, the pests first."""
+        if self._choices.species or not rows % len(self.species):
+            return self.species
+        pests = [name for name in self.species if not self.colours[name].tree] or self.species
+        return pests[-1:] if rows % len(pests) else pests
 
     def label(self, name: str) -> str:
         attributes = self._result[name].attrs
@@ -100,30 +109,38 @@ class View:
             attributes.get("units_label", attributes.get("units")),
         )
         text = name if meaning == name else f"{meaning}, {name}"
-        if name == "time" and self._calendar:
-            return f"{units} from {self._calendar.text(0)}"
-        gap = "\n" if len(text) + len(units or "") > 22 else " "
-        return literal(f"{text}{gap}({units})" if units else text)
+        label = in_units(text, units or "")
+        return "\n(".join(label.rsplit(" (", 1)) if units and len(text + units) > 22 else label
 
     def units(self, name: str) -> str:
-        return literal(self._result[name].attrs.get("units", ""))
+        return str(self._result[name].attrs.get("units", ""))
 
     def time_label(self, record: int) -> str:
-        if self._calendar:
-            days = np.diff(self.times).min(initial=np.inf) * DAYS[self._calendar.units]
-            return self._calendar.text(self.times[record])[: 10 if days > 1 else None]
+        if self.calendar:
+            days = np.diff(self.times).min(initial=np.inf) * DAYS[self.calendar.units]
+            return self.calendar.text(self.times[record])[: 10 if days >= 1 else None]
         return literal(
             f"t = {self.times[record]:g} {self._result['time'].attrs.get('units', '')}".strip()
         )
 
-    def colour(self, species: str) -> str:
-        return COLOURS[self._all.index(species) % len(COLOURS)]
+    def colour_map(self, species: str, chosen: Any = None, on_grey: bool = False) -> Colormap:
+        if chosen is not None:
+            return colormaps.get_cmap(chosen)
+        whole = colormaps[self.colours[species].scale]
+        shares = np.linspace(_PALEST_ON_GREY if on_grey else _PALEST, 1, 256)
+        return ListedColormap(whole(shares), whole.name)
 
-    def colour_map(self, species: str) -> str:
-        return _MAPS[self._all.index(species) % len(_MAPS)]
+    def limits(self, name: str) -> tuple[float | None, float | None]:
+        return self._ranges.get(name, (None, None))
 
-    def limits(self, name: str) -> Limits:
-        return self._choices.ranges.get(name, (None, None))
+    def _range(self, name: str, ends: Limits) -> tuple[float | None, float | None]:
+        calendar = self.calendar if name == "time" else None
+        try:
+            low, high = (None if end is None else time_of(end, calendar) for end in ends)
+        except (InputError, TypeError, ValueError):
+            remedy = "Give two numbers; or for the time of a dated run, dates such as 2020-03-25."
+            raise InputError(f"the range of {name} cannot be {ends!r:.60}", remedy) from None
+        return low, high
 
     def norm(self, species: str, records: list[int]) -> Normalize:
         """One colour scale for all the records, which are read one at a time."""
@@ -147,7 +164,7 @@ class View:
         return (LogNorm if self.log else Normalize)(least, most)
 
     def _check_ranges(self, known: list[str]) -> None:
-        for name, (low, high) in self._choices.ranges.items():
+        for name, (low, high) in self._ranges.items():
             if name not in known:
                 raise InputError(f"has no '{name}' to give a range", suggest(name, known, "names"))
             ends = [end for end in (low, high) if end is not None]
@@ -155,7 +172,7 @@ class View:
                 raise InputError(
                     f"the range of {name} is empty", "Give two finite ends, the lower first."
                 )
-            if self.log and name in self._all and min(ends, default=1) <= 0:
+            if self.log and name in self.fields and min(ends, default=1) <= 0:
                 raise InputError(
                     f"the range of {name} reaches zero", "On a log scale, give positive ends."
                 )
@@ -165,7 +182,8 @@ class View:
         first = 0 if low is None else int(np.searchsorted(values, low))
         stop = len(values) if high is None else int(np.searchsorted(values, high, side="right"))
         if first >= stop:
-            remedy = f"Choose from {values[0]:g} to {values[-1]:g}."
+            show = self.calendar.text if self.calendar and name == "time" else "{:.10g}".format
+            remedy = f"Choose from {show(values[0])} to {show(values[-1])}."
             raise InputError(f"has nothing in the range given for {name}", remedy)
         stride = 1 if name == "time" else math.ceil((stop - first) / _MOST_CELLS[len(self.axes)])
         return slice(first, stop, stride)

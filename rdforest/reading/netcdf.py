@@ -14,6 +14,7 @@ import numpy as np
 from rdforest.arrays import Array
 from rdforest.errors import InputError
 from rdforest.reading.classic import full_length
+from rdforest.reading.held import held_data, held_kind
 
 if TYPE_CHECKING:
     import xarray
@@ -61,6 +62,9 @@ def open_netcdf(path: Path, *, dates: bool = False) -> "xarray.Dataset":
     """Read lazily. Times are left as numbers unless `dates` is set and xarray knows them."""
     import xarray
 
+    if held_kind(path):
+        held: xarray.Dataset = held_data(path)
+        return held
     require_whole(path)
     try:
         with warnings.catch_warnings(action="ignore"):

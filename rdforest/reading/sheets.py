@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rdforest.errors import InputError, suggest
+from rdforest.reading.held import held_data, held_kind
 from rdforest.reading.inputs import located
 from rdforest.reading.netcdf import (
     MAGIC,
@@ -57,7 +58,13 @@ class Quoted(str):
 
 
 def readings(path: Path, sheet: str | None) -> Iterator[Reading]:
-    raw = read_bytes(path := located(path), MAX_BYTES)
+    if kind := held_kind(located(path)):
+        if kind == "array":
+            raise InputError("has no named columns", "Give a DataFrame.")
+        rows = held_data(path)
+        yield _series(path) if kind == "netCDF" else Reading(lambda: enumerate(rows), "sheet")
+        return
+    raw = read_bytes(path, MAX_BYTES)
     if raw.startswith(b"PK\x03\x04"):
         yield from _sheets(raw, sheet)
     elif raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -68,13 +75,13 @@ def readings(path: Path, sheet: str | None) -> Iterator[Reading]:
         for code_page in _CODE_PAGES:
             text, guessed = decode(raw, code_page)
             if text.count("\n") > MAX_ROWS:
-                raise _too_large()
+                raise too_large()
             yield from (Reading(_splitter(text, each), each) for each in ",;\t| ")
             if not guessed:
                 return
 
 
-def _too_large() -> InputError:
+def too_large() -> InputError:
     limits = f"{MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
     return InputError(f"has more than {limits}", "Keep only the part that the case needs.")
 
@@ -83,7 +90,7 @@ def _limited(rows: Iterable[tuple[int, list[str]]]) -> Rows:
     cells = 0
     for number, row in rows:
         if (cells := cells + len(row)) > MAX_CELLS or number > MAX_ROWS + 1:
-            raise _too_large()
+            raise too_large()
         yield number, row
 
 
@@ -117,7 +124,7 @@ def _sheets(raw: bytes, wanted: str | None) -> Iterator[Reading]:
             sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist())
             > 10 * MAX_BYTES
         ):
-            raise _too_large()
+            raise too_large()
         with warnings.catch_warnings(action="ignore"):
             # Formulas are kept, so that one with no saved value is not taken for an empty cell.
             books = [
@@ -147,10 +154,12 @@ def _sheets(raw: bytes, wanted: str | None) -> Iterator[Reading]:
 
 def _cell(saved: Any, written: Any) -> str:
     """A formula that gave "" has no value either, but it has the type of text."""
-    return _text(written.value if saved.value is None and saved.data_type == "n" else saved.value)
+    return cell_text(
+        written.value if saved.value is None and saved.data_type == "n" else saved.value
+    )
 
 
-def _text(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Number(repr(value))
     return value.isoformat() if isinstance(value, dt.date) else "" if value is None else str(value)
@@ -168,15 +177,15 @@ def _series(path: Path) -> Reading:
         main = max(dimensions, key=lambda d: (dimensions.count(d), d == "time"), default="")
         lines = {name: each for name, each in lines.items() if each.dims[0] == main}
         if sum(each.size for each in lines.values()) > MAX_CELLS:
-            raise _too_large()
+            raise too_large()
         table = [list(lines), *map(list, zip(*map(_column, lines.values()), strict=True))]
     return Reading(lambda: enumerate(table), "sheet")
 
 
 def _column(variable: Any) -> list[str]:
     if variable.dtype.kind not in "iuf":
-        return list(map(_text, variable.values.tolist()))
+        return list(map(cell_text, variable.values.tolist()))
     if has_dates(variable):
         dates = own_dates(variable)
         return [str(np.datetime_as_string(real_date(each))) if each else "" for each in dates]
-    return list(map(_text, valid_values(variable).tolist()))
+    return list(map(cell_text, valid_values(variable).tolist()))

@@ -73,11 +73,19 @@ def _check_depth(text: str) -> None:
         raise InputError(f"is nested more than {MAX_DEPTH} deep", "Check its brackets and keys.")
 
 
+def with_whole_numbers(text: str) -> str:
+    """With 0.5 for .5 and 5.0 for 5., outside quotes."""
+    bare = rf"(?P<kept>{_STRING})|(?<![\w.])(?P<start>\.(?=\d))|(?<![\w.])\d+\.(?![\w.])"
+    return re.sub(bare, lambda m: m["kept"] or ("0." if m["start"] else f"{m[0]}0"), text)
+
+
 def _remedy(line: str, cause: str) -> str:
     if "twice" in cause or "overwrite" in cause:
         return "Give each key and each [table] once."
     if re.search(r"=\s*-?\d+,\d", line):
         return "Write decimals with a point, as in 0.5, and no thousands separator."
+    if (whole := with_whole_numbers(line)) != line:
+        return f"TOML wants a digit on both sides of a point: {whole.strip()[:80]}"
     if "\\" in line:
         return "Write a path with /, or in single quotes: 'C:\\maps\\host.tif'."
     return 'Write one key = value to a line, with text and expressions in quotes: u = "h*v".'

@@ -1,33 +1,44 @@
 """The numbers of a case that a study changes: their names, ranges and present values."""
 
+import json
 import math
+import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from rdforest.analysis.ranges import make_range, parse_range
+from rdforest.analysis.ranges import Range, is_array, listed_range, make_range, parse_range
 from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of
-from rdforest.case.overrides import key_path
+from rdforest.case.overrides import key_path, plain_changes
 from rdforest.case.prepare import without_dates
 from rdforest.errors import InputError, suggest
 from rdforest.model.evaluate import evaluate
 from rdforest.model.operations import NOISE
+from rdforest.model.tokens import NAME
 from rdforest.model.tree import postorder
+
+# The keys whose values are words.
+_WORDED = r"model\.[^.]+|scheme\.(method|splitting)|boundary\.[^.]+\.[^.]+"
 
 
 @dataclass(frozen=True)
 class Varied:
-    """A range, with `values` if they were counted or listed."""
+    """A range, with `values` if they were counted or listed.
+
+    If those are not numbers, they are the `choices`, and the values count them from 0.
+    """
 
     name: str
     first: float
     last: float
     log: bool = False
     values: tuple[float, ...] = ()
+    choices: tuple[Any, ...] = ()
 
     def at(self, shares: Array) -> Array:
         """The values at those shares of the range."""
@@ -51,43 +62,62 @@ def parse_varied(text: str) -> Varied:
     name, _, span = text.partition("=")
     if ":" in span or not span.strip():
         bare = text.rstrip().removesuffix(":log")
-        return _ranged(*parse_range(bare), log=bare != text.rstrip())
-    return _listed(name, span.replace("−", "-").split(","))
+        return _ranged(parse_range(bare), log=bare != text.rstrip())
+    return _listed(name, [each.strip() for each in span.replace("−", "-").split(",")])
 
 
 def varied_from(vary: Mapping[str, Any]) -> list[Varied]:
     """A tuple is a range, as on the command line. Any other sequence lists the values."""
     found = []
     for name, entry in vary.items():
-        if not isinstance(entry, tuple):
+        if isinstance(entry, list | tuple) and any(map(_is_data, entry)):
+            found.append(_chosen(name, entry))
+        elif isinstance(entry, tuple) and not _takes_words(name, entry):
+            log = entry[-1:] == ("log",)
+            ends = [listed_range(name, [each]).first for each in entry[: len(entry) - log]]
+            found.append(_ranged(make_range(name, ends), log=log))
+        else:
             found.append(_listed(name, np.ravel(entry).tolist()))
-            continue
-        log = entry[-1:] == ("log",)
-        found.append(_ranged(*make_range(name, _numbers(name, entry[: len(entry) - log])), log=log))
     return found
 
 
-def _numbers(name: str, entries: Sequence[Any]) -> list[float]:
-    try:
-        numbers = [float(each) for each in entries]
-    except (TypeError, ValueError):
-        numbers = []
-    if not numbers or not all(map(math.isfinite, numbers)):
-        remedy = "Give a range such as h=1:4:100, or values such as h=1,2.5,4, and dates as times."
-        raise InputError(f"the values of {name!r} are not numbers", remedy)
-    return numbers
+def _is_data(entry: Any) -> bool:
+    return isinstance(entry, Mapping | PathLike) or (is_array(entry) and np.size(entry) > 1)
+
+
+def _takes_words(name: str, entries: Sequence[Any]) -> bool:
+    words = all(isinstance(each, str) for each in entries)
+    return bool(len(entries) and words and re.fullmatch(_WORDED, name.strip()))
 
 
 def _listed(name: str, entries: Sequence[Any]) -> Varied:
-    values = _numbers(name, entries)
-    if len(set(values)) < len(values):
-        raise InputError(
-            f"{name!r} has a value twice", "List each once, with a point for decimals."
-        )
-    return Varied(short_name(name), min(values), max(values), values=tuple(values))
+    if _takes_words(name, entries):
+        return _chosen(name, entries)
+    try:
+        span = listed_range(name, entries)
+    except InputError as error:
+        if "." not in name and all(NAME.fullmatch(str(e).replace("-", "_")) for e in entries):
+            error.remedy = f"For an option of the model, write model.{name.strip()}. {error.remedy}"
+        raise
+    return Varied(short_name(name), span.first, span.last, values=span.values)
 
 
-def _ranged(name: str, first: float, last: float, count: int | None, *, log: bool) -> Varied:
+def _chosen(name: str, entries: Sequence[Any]) -> Varied:
+    choices = tuple(plain_changes({name: each})[name] for each in entries)
+    if len(set(map(choice_label, choices))) < len(choices):
+        raise InputError(f"{name!r} has a value twice", "List each once.")
+    numbers = tuple(map(float, range(len(choices))))
+    return Varied(short_name(name), 0, numbers[-1], values=numbers, choices=choices)
+
+
+def choice_label(choice: Any) -> str:
+    if isinstance(choice, dict) and choice.keys() == {"file"}:
+        return str(choice["file"])
+    return str(choice) if isinstance(choice, str) else json.dumps(choice, default=str)
+
+
+def _ranged(span: Range, *, log: bool) -> Varied:
+    name, first, last, count = span[:4]
     if log and min(first, last) <= 0:
         raise InputError(f"the range of {name!r} is not positive", "Leave out 'log', or the 0.")
     values = (np.geomspace if log else np.linspace)(first, last, count or 0)
@@ -96,8 +126,8 @@ def _ranged(name: str, first: float, last: float, count: int | None, *, log: boo
     return Varied(short_name(name), first, last, log, neat)
 
 
-def check_names(case: Case, names: Iterable[str]) -> list[str]:
-    """Refuse a name given twice. Returns warnings."""
+def check_names(case: Case, names: Iterable[str], shaped: Container[str] = ()) -> list[str]:
+    """Refuse a name given twice. Returns warnings. The `shaped` ones get maps, not numbers."""
     names, warnings = list(names), []
     for name in names:
         if names.count(name) > 1:
@@ -108,7 +138,7 @@ def check_names(case: Case, names: Iterable[str]) -> list[str]:
             raise InputError(f"'{name}' is a species", f"For its start, write initial.{name}.")
         formula = problem.initial.get(rest[0]) if table == "initial" else known and known.formula
         allowed = set(case.species if table == "initial" else ())
-        if formula and len(rest) == 1 and formula.variables - allowed:
+        if formula and len(rest) == 1 and formula.variables - allowed and name not in shaped:
             warnings.append(
                 f"{name} varies in this case, and is replaced by a constant. To keep its shape, "
                 "multiply it by a parameter, and change that."

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import ROOT, grid, one_species, save
 
 import rdforest
+from rdforest.case.display.mathml import typeset
 from rdforest.case.library import shipped_cases
 from rdforest.case.overrides import apply_changes
-from rdforest.explorer.work.mathml import typeset
 from rdforest.explorer.work.session import Session
 from rdforest.explorer.work.shapes import shape
 from rdforest.model.parser import parse

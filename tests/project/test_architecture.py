@@ -10,6 +10,7 @@ LAYERS = [
     "arrays",
     "errors",
     "resources",
+    "progress",
     "reading",
     "model",
     "grid",

@@ -10,11 +10,12 @@ from rdforest.analysis.bifurcation.diagram import Diagram, find_diagram
 from rdforest.analysis.bifurcation.family import Point, family_of
 from rdforest.analysis.bifurcation.portrait import Portrait, find_portrait
 from rdforest.analysis.bifurcation.regions import pixel_centres
-from rdforest.analysis.ranges import Range, make_range
+from rdforest.analysis.ranges import Range, range_from
 from rdforest.analysis.results import labelled, left_out, padded, provenance
 from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
-from rdforest.errors import blame
+from rdforest.errors import InputError, blame
+from rdforest.progress import share_bar
 
 if TYPE_CHECKING:
     import xarray
@@ -112,11 +113,33 @@ def bifurcate(
     changes: Mapping[str, Any] | None = None,
     *,
     vary: Mapping[str, Sequence[float]],
+    progress: bool = True,
 ) -> "xarray.Dataset":
-    """How the states and cycles of a case change with one parameter, or with two.
+    """Follow the states and cycles of a case as one parameter changes, or two.
 
-    `vary` maps each to (first, last). For one, the result has variables named `point_…` and
-    `branch_…`; for two, `point_…`, `curve_…` and `region_…`.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    vary : dict
+        For each parameter, its (first, last). An array gives the range that its values span.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        For one parameter, variables named `point_…` and `branch_…`. For two, `point_…`, `curve_…`
+        and `region_…`.
+
+    Examples
+    --------
+    >>> rdforest.bifurcate("pest-cycle", vary={"h": (2.6, 2.8)}).point_parameters
     """
-    case, ranges = load_case(case, changes), [make_range(*each) for each in vary.items()]
-    return as_dataset(find_bifurcations(case, ranges, lambda share: None), case)
+    case, ranges = load_case(case, changes), [range_from(*each) for each in vary.items()]
+    for each in (each for each in ranges if each.first == each.last):
+        raise InputError(f"{each.name!r} has only one value", "Give (first, last).")
+    with share_bar("Following branches", progress) as report:
+        return as_dataset(find_bifurcations(case, ranges, report), case)

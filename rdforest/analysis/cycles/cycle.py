@@ -17,6 +17,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, RdforestError, SimulationError, blame
+from rdforest.progress import waiting
 
 if TYPE_CHECKING:
     import xarray
@@ -106,7 +107,32 @@ def _no_cycle(kinetics: Kinetics, fate: Fate, notes: list[str]) -> RdforestError
     )
 
 
-def cycle(case: CaseSource, changes: Mapping[str, Any] | None = None) -> "xarray.Dataset":
-    """The cycle that the case's start leads to: `period`, `min`, `max`, `orbit` and multipliers."""
+def cycle(
+    case: CaseSource,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    progress: bool = True,
+) -> "xarray.Dataset":
+    """Find the cycle that the case's start leads to.
+
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        `period`, `stability`, each species' `min`, `max` and `orbit`, and the Floquet multipliers.
+
+    Examples
+    --------
+    >>> rdforest.cycle("pest-cycle").period.item()
+    """
     case = load_case(case, changes)
-    return find_cycle(case).dataset(case)
+    with waiting("Following the orbit", progress):
+        return find_cycle(case).dataset(case)

@@ -1,8 +1,6 @@
 """`front`: the position and speed of a front in the result of a run."""
 
 from collections.abc import Iterator
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,26 +12,40 @@ from rdforest.analysis.fronts.plane import Spread, track_plane
 from rdforest.analysis.fronts.records import Level, Records, find_level, no_front
 from rdforest.analysis.results import labelled
 from rdforest.arrays import Array
-from rdforest.errors import blame
-from rdforest.output.reading import as_modelled, open_result
+from rdforest.output.reading import Result, as_modelled, opened
 
 
 def front(
-    result: xarray.Dataset | str | PathLike[str],
+    result: Result,
     *,
     species: str | None = None,
     level: float | None = None,
 ) -> xarray.Dataset:
-    """The `speed` of a front, its `uncertainty`, and its `position` in each record.
+    """Measure the speed of a front in a result.
 
-    `result` is a dataset from `run`, or the path of its file. In 1D this is the rightmost front,
-    and in 2D the radius of a disc with the invaded `area`, with a map of `arrival` times.
-    `speeds` has the same for each `direction`. `level` is by default midway between the two sides.
+    In 1D this is the rightmost front. In 2D it is the radius of a disc with the invaded area.
+
+    Parameters
+    ----------
+    result : Dataset or path
+        The result of a run, or its file.
+    species : str, optional
+        By default the only one, or the last that moves.
+    level : float, optional
+        The density that marks the front. By default, midway between its two sides.
+
+    Returns
+    -------
+    Dataset
+        `speed`, its `uncertainty`, and the `position` in each record; `speeds` by `direction`; and
+        in 2D the invaded `area` and a map of `arrival` times.
+
+    Examples
+    --------
+    >>> rdforest.front(rdforest.run("fisher-front")).speed.item()
     """
-    if isinstance(result, xarray.Dataset):
-        return _measure(result, species, level)
-    with open_result(Path(result).expanduser()) as opened, blame(file=str(result)):
-        return _measure(opened, species, level)
+    with opened(result) as whole:
+        return _measure(whole, species, level)
 
 
 def _measure(result: xarray.Dataset, species: str | None, given: float | None) -> xarray.Dataset:
@@ -82,7 +94,7 @@ def _measure(result: xarray.Dataset, species: str | None, given: float | None) -
     }
     kept = {
         name: result.attrs[name]
-        for name in ("title", "case", "length_units", "length_factor")
+        for name in ("title", "case", "start_date", "length_units", "length_factor")
         if name in result.attrs
     }
     coordinates["direction"] = ("direction", np.array(list(tracks), dtype=str), {})

@@ -198,10 +198,27 @@ def _checked(habitat: Habitat, state: Array, length: float, rate: float) -> Arra
 def critical_size(
     case: CaseSource, changes: Mapping[str, Any] | None = None, *, direction: Direction = None
 ) -> "xarray.Dataset":
-    """The `width` of the narrowest strip and the `radius` of the smallest disc, by threshold.
+    """Find the narrowest strip and the smallest disc of habitat, with hostile surroundings.
 
-    Its `kind` is "invasion", for a few individuals to grow in a `state` that lacks them, or
-    "persistence", for an established `state` not to collapse. `direction` is across the strip.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    direction : str or float, optional
+        Across the strip: a compass point such as "NE", or degrees clockwise from north. By default
+        east, which is +x.
+
+    Returns
+    -------
+    Dataset
+        `width` and `radius`, by `threshold`. Its `kind` is "invasion", for a few individuals to
+        grow in a `state` that lacks them, or "persistence", for a `state` not to collapse.
+
+    Examples
+    --------
+    >>> rdforest.critical_size("fisher-front").width
     """
     case = load_case(case, changes)
     return find_sizes(case, direction).dataset(case)

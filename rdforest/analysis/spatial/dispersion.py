@@ -123,10 +123,29 @@ def dispersion(
     wavenumbers: "ArrayLike | None" = None,
     direction: Direction = None,
 ) -> "xarray.Dataset":
-    """The growth rate of a ripple exp(ikx) on each uniform state, and the bands in which it grows.
+    """Find how fast a ripple exp(ikx) grows on each uniform state.
 
-    `wavenumbers` are the k at which `growth` is given; the bands cover all k whatever they are.
-    `direction` is that of the wave, as a compass point or a bearing; by default +x.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    wavenumbers : array, optional
+        The k at which `growth` is given. The bands cover all k whatever these are.
+    direction : str or float, optional
+        That of the ripple: a compass point such as "NE", or degrees clockwise from north. By
+        default east, which is +x.
+
+    Returns
+    -------
+    Dataset
+        That of `equilibria`, with `growth` and `frequency` by `wavenumber`; the bands that grow,
+        from `band_low` to `band_high`; and `fastest_wavenumber` and `fastest_growth`.
+
+    Examples
+    --------
+    >>> rdforest.dispersion("pest-instability").fastest_wavenumber
     """
     case = load_case(case, changes)
     return find_dispersion(case, direction).dataset(case, wavenumbers)

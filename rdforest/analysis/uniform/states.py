@@ -177,10 +177,26 @@ def equilibria(
     *,
     hold: Mapping[str, float] | None = None,
 ) -> "xarray.Dataset":
-    """Every non-negative uniform state of a case, with its eigenvalues, stability and type.
+    """Find every non-negative uniform state of a case, with its stability.
 
-    The attribute `exhaustive` is 1 if all others have been ruled out. The species in `hold` are
-    kept at the given values, which parts a model into its fast and its slow half.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    hold : dict, optional
+        Species to keep at given values, which parts a model into its fast and its slow half.
+
+    Returns
+    -------
+    Dataset
+        `state`, `eigenvalue_real`, `eigenvalue_imag`, `stability` and `type`, by `equilibrium`. The
+        attribute `exhaustive` is 1 if all other states have been ruled out.
+
+    Examples
+    --------
+    >>> rdforest.equilibria("pest-cycle", {"h": 2}).state.to_pandas()
     """
     case = load_case(case, changes)
     return find_states(holding(case, hold or {})).dataset(case)

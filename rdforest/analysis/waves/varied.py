@@ -1,7 +1,7 @@
 """`wave`, also against a parameter: the speed at each value, and where the front stands still."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdforest.analysis.compass import Direction
-from rdforest.analysis.ranges import Range, make_range
+from rdforest.analysis.ranges import Range, range_from
 from rdforest.analysis.results import labelled, provenance
 from rdforest.analysis.waves.wave import Wave, find_wave
 from rdforest.case.case import Case
 from rdforest.case.load import CaseSource, load_case
-from rdforest.errors import InputError, RdforestError
+from rdforest.errors import InputError, RdforestError, warn
+from rdforest.progress import share_bar, waiting
 
 if TYPE_CHECKING:
     import xarray
@@ -67,7 +68,9 @@ def vary_wave(
     def wave_at(value: float) -> Wave:
         return find_wave(load_case(case, {span.name: value}), direction, whole_wake=False)
 
-    values = np.linspace(span.first, span.last, span.number or _VALUES).tolist()
+    values = list(
+        span.values or np.linspace(span.first, span.last, span.number or _VALUES).tolist()
+    )
     waves: list[Wave | RdforestError] = []
     for index, value in enumerate(values):
         progress(index / len(values))
@@ -81,7 +84,7 @@ def vary_wave(
     speeds = [each.speed if isinstance(each, Wave) else math.nan for each in waves]
     least = 1e-7 * np.nanmax(np.abs(speeds))
     standing = [value for value, speed in zip(values, speeds, strict=True) if abs(speed) <= least]
-    for (a, before), (b, after) in pairwise(zip(values, speeds, strict=True)):
+    for (a, before), (b, after) in pairwise(sorted(zip(values, speeds, strict=True))):
         if before * after < 0 and min(abs(before), abs(after)) > least:
             try:
                 zero = brentq(lambda p: wave_at(p).speed, a, b, xtol=1e-8 * abs(b - a))
@@ -96,20 +99,53 @@ def wave(
     case: CaseSource,
     changes: Mapping[str, Any] | None = None,
     *,
-    vary: Mapping[str, Sequence[float]] | None = None,
+    vary: Mapping[str, Any] | None = None,
     direction: Direction = None,
+    progress: bool = True,
 ) -> "xarray.Dataset":
-    """The front that joins the states at the two ends of the case: `speed`, `kind` and `profile`.
+    """Compute the front that joins the states at the two ends of a case, without a simulation.
 
-    With `vary = {"rho": (first, last)}` or `(first, last, count)`, the speed at each `value`
-    instead, and the values at which the front is `standing`. `direction` is a compass point or a
-    bearing; by default +x.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    vary : dict, optional
+        One parameter, with an array of its values, or a tuple (first, last) or (first, last,
+        count). A list that could be such a tuple is read as one, with a warning.
+    direction : str or float, optional
+        That of travel: a compass point such as "NE", or degrees clockwise from north. By default
+        east, which is +x.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        `speed`, `kind` and `profile`. With `vary`, the speed at each `value`, and the values at
+        which the front is `standing`.
+
+    Examples
+    --------
+    >>> rdforest.wave("fisher-front").speed.item()
+    >>> rdforest.wave("fisher-front", vary={"r": np.array([1, 2, 4])}).speed
     """
     case = load_case(case, changes)
     if not vary:
-        return find_wave(case, direction).dataset(case)
-    span = one_range([make_range(*each) for each in vary.items()])
-    return vary_wave(case, span, direction, lambda share: None).dataset(case)
+        with waiting("Solving", progress):
+            return find_wave(case, direction).dataset(case)
+    span = one_range([range_from(*each) for each in vary.items()])
+    if isinstance(entry := next(iter(vary.values())), list) and not span.values:
+        warn(
+            [
+                f"wave reads the list {entry} as a range: {span.number or _VALUES} values from "
+                f"{span.first:g} to {span.last:g}. For just the listed values, give "
+                f"numpy.array({entry}). For the range, give the tuple {tuple(entry)}."
+            ]
+        )
+    with share_bar(f"Varying {span.name}", progress) as report:
+        return vary_wave(case, span, direction, report).dataset(case)
 
 
 def one_range(ranges: list[Range]) -> Range:

@@ -14,6 +14,7 @@ from rdforest.case.case import Case, Origin, problem_of, source_of
 from rdforest.case.library import builtin_models
 from rdforest.case.load import changed_document, load_case, load_from
 from rdforest.case.overrides import apply_changes
+from rdforest.case.recipe import NoSuchParameter
 from rdforest.case.schema import CaseFile
 from rdforest.case.validation import with_known_keys
 from rdforest.errors import InputError, blame
@@ -47,10 +48,9 @@ class Draft:
             try:
                 with reading_only(self.readable):
                     return load_from(draft.origin, {})
-            except InputError as error:
+            except NoSuchParameter as error:
                 name = error.key.removeprefix("parameters.")
-                idle = "the model has no parameter" in error.cause or "cannot be set" in error.cause
-                if not idle or name not in draft.document.get("parameters", {}):
+                if name not in draft.document.get("parameters", {}):
                     raise
                 draft = draft.without(f"parameters.{name}")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from rdforest.case.case import Case, Problem, problem_of, source_of
+from rdforest.case.display.equations import equations
 from rdforest.case.library import builtin_models
 from rdforest.case.prepare import without_dates
 from rdforest.case.recipe import Recipe, gather, read_model
@@ -13,7 +14,6 @@ from rdforest.case.schema import METHODS, CaseFile
 from rdforest.case.scheme import asked_method
 from rdforest.case.validation import validate
 from rdforest.explorer.work.draft import SPACES, Draft
-from rdforest.explorer.work.equations import equations
 from rdforest.grid.boundary import EDGE, SIDES
 from rdforest.grid.grid import Axis
 from rdforest.reading.inputs import reading_only

@@ -23,16 +23,16 @@ def save(case: Case, playback: Playback, path: Path, ranges: Mapping[str, Any], 
     if path.suffix == ".png" and (len(problem_of(case).grid.axes) == 2 or not playback.index):
         writer = MemoryWriter(_with_times(case, (now.t,)))
         writer.write(now.t, now.fields, {}, [])
-        plot(writer.dataset(), ranges=ranges, log=log).savefig(path, dpi=150)
+        plot(writer.dataset(), ranges=ranges, log=log).savefig(path)
         return
     if playback.index < 1:
         raise InputError("there is no result yet", "Press Play first.")
     part = _with_times(case, schedule.times[: playback.index + 1])
     with warnings.catch_warnings(action="ignore"):
         if path.suffix == ".nc":
-            run(part, output=path).close()
+            run(part, output=path, progress=False).close()
         else:
-            plot(run(part), ranges=ranges, log=log).savefig(path, dpi=150)
+            plot(run(part, progress=False), ranges=ranges, log=log).savefig(path)
 
 
 def _with_times(case: Case, times: tuple[float, ...]) -> Case:

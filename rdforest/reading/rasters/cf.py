@@ -74,14 +74,25 @@ def in_units_of(raster: Raster, crs: Any) -> Raster:
     return raster.scaled(factor if abs(factor - 1) > _SAME_UNIT else 1, unit_of(theirs))
 
 
-def maps_in(file: Any) -> dict[str, list[str]]:
-    """The variables that lie along x, with the names of their x and perhaps y coordinates."""
+def axes_in(data: Any, placed: bool = False) -> list[dict[str, str]]:
+    """For x and for y, the dimensions that lie along it, each with the name of its coordinate.
+
+    With `placed`, only those that have coordinates.
+    """
     along: list[dict[str, str]] = [{}, {}]
     # A dimension's own coordinate comes last, and so counts.
-    for name in sorted([*file.dims, *file.coords], key=lambda name: name in file.dims):
+    for name in sorted(
+        [*(() if placed else data.dims), *data.coords], key=lambda n: n in data.dims
+    ):
         for found, marks in zip(along, _MARKS, strict=True):
-            if file[name].ndim == 1 and _is_marked(file[name], marks):
-                found[file[name].dims[0]] = name
+            if data[name].ndim == 1 and _is_marked(data[name], marks):
+                found[data[name].dims[0]] = name
+    return along
+
+
+def maps_in(file: Any) -> dict[str, list[str]]:
+    """The variables that lie along x, with the names of their x and perhaps y coordinates."""
+    along = axes_in(file)
     maps = {}
     for name, each in file.data_vars.items():
         axes = [found[d] for found in along for d in each.dims if d in found]
@@ -105,6 +116,8 @@ def _is_longitude(axis: Any) -> bool:
 
 
 def _chosen(maps: list[str], wanted: str | None, any_map: bool) -> str:
+    if not maps:
+        raise InputError("holds no map", "Call its axes x and y, or lon and lat.")
     name = maps[0] if wanted is None and maps and (any_map or len(maps) == 1) else wanted
     if name is None or name not in maps:
         cause = f"has no map called {name!r}" if name else f"holds {len(maps)} maps"

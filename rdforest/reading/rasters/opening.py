@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rdforest.errors import InputError
+from rdforest.reading.held import held_kind
 from rdforest.reading.inputs import located
 from rdforest.reading.memory import remembered
 from rdforest.reading.netcdf import MAGIC, open_netcdf
@@ -34,6 +35,8 @@ def _opened(
     path: Path, band: int | None, variable: str | None, time: float | dt.date | None, any_map: bool
 ) -> Raster:
     kind = kind_of(path, "Check the path, which starts from the case file's folder.")
+    if held_kind(path) in ("array", "table"):
+        raise InputError("is no map with coordinates", "Give a DataArray with x and y.")
     if kind == "netCDF":
         return cf.open_map(path, band, variable, time, any_map)
     if time is not None or (variable is not None and path.suffix.lower() != ".gpkg"):
@@ -46,6 +49,8 @@ def _opened(
 
 def kind_of(path: Path, remedy: str = "Check the path.") -> str:
     """ "netCDF", "GDAL", "ESRI" or "", from the first bytes and the ending."""
+    if held := held_kind(path):
+        return "netCDF" if held == "netCDF" else ""
     try:
         with gdal.main_file(path).open("rb") as stream:
             start = stream.read(16)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from rdforest.errors import InputError
 from rdforest.runner import Run
 
 SEED = "random.seed"
+Choices = Mapping[str, Sequence[Any]]
 
 
 class Records:
@@ -55,32 +56,41 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Job:
-    """A member is a row of values for the `names`. `example` is one that loads."""
+    """A member is a row of values for the `names`. `example` is one that loads.
+
+    For a name in `choices`, such as an option of the model, the value is a place in its list there.
+    """
 
     source: Source
     names: tuple[str, ...]
     example: tuple[float, ...]
     measure: Measure
+    choices: Choices = field(default_factory=dict)
 
     def member(self, values: Sequence[float]) -> Case:
-        return load_member(self.source, self.names, values)
+        return load_member(self.source, self.names, values, self.choices)
 
 
-def load_member(source: Source, names: Sequence[str], values: Sequence[float]) -> Case:
-    own = {
+def load_member(
+    source: Source, names: Sequence[str], values: Sequence[float], choices: Choices
+) -> Case:
+    own: dict[str, Any] = {
         name: int(value) if name == SEED and value % 1 == 0 else float(value)
         for name, value in zip(names, values, strict=True)
     }
+    own |= {name: listed[int(own[name])] for name, listed in choices.items()}
     kept = {key: value for key, value in source.changes.items() if key not in own}
     return load_from(source.origin, kept | own)
 
 
-def first_that_loads(case: Case, names: Sequence[str], rows: Array) -> tuple[Case, list[float]]:
+def first_that_loads(
+    case: Case, names: Sequence[str], rows: Array, choices: Choices | None = None
+) -> tuple[Case, list[float]]:
     """If none does, the fault is not a member's, and is raised."""
     errors = []
     for row in rows.tolist():
         try:
-            return load_member(source_of(case), names, row), row
+            return load_member(source_of(case), names, row, choices or {}), row
         except InputError as error:
             errors.append(error)
     raise errors[0]

@@ -8,12 +8,13 @@ import tomli_w
 
 from rdforest.case.case import Origin, Source
 from rdforest.case.load import changed_document
-from rdforest.case.overrides import key_path, plain
+from rdforest.case.overrides import key_path
 from rdforest.case.prepare import with_paths, with_whole_paths
 from rdforest.errors import InputError
 from rdforest.reading.inputs import sidecars
 from rdforest.reading.rasters.gdal import main_file
 from rdforest.reading.toml import Document, read_toml
+from rdforest.studies.ensemble.job import Choices
 
 _MOST_BYTES = 1_000_000_000
 _MODEL = "model.toml"
@@ -28,6 +29,7 @@ class Parcel:
     document: Document
     changes: dict[str, Any]
     files: dict[str, bytes]
+    choices: Choices
 
     def unpacked(self, folder: Path) -> Source:
         for name, content in self.files.items():
@@ -37,7 +39,7 @@ class Parcel:
         return Source(origin, self.changes, [], [], frozenset())
 
 
-def pack(source: Source) -> Parcel:
+def pack(source: Source, choices: Choices) -> Parcel:
     origin, places, sent = source.origin, dict[str, str](), dict[str, Path]()
 
     def moved(value: Any, folder: Path, place: tuple[str, ...] = ()) -> Any:
@@ -51,7 +53,11 @@ def pack(source: Source) -> Parcel:
         return places.get(name, "unused")
 
     document, files = moved(origin.document, origin.folder), {}
-    changes = {k: moved(plain(v), origin.home, (*key_path(k),)) for k, v in source.changes.items()}
+    changes = {k: moved(v, origin.home, (*key_path(k),)) for k, v in source.changes.items()}
+    listed = {
+        key: [moved(each, origin.home, (*key_path(key),)) for each in entries]
+        for key, entries in choices.items()
+    }
     if own := changed_document(origin, source.changes).get("model", {}).get("file"):
         model = (origin.folder / own).absolute()
         files[_MODEL] = tomli_w.dumps(moved(read_toml(model), model.parent)).encode()
@@ -62,4 +68,4 @@ def pack(source: Source) -> Parcel:
             "Crop or coarsen the rasters in your GIS.",
         )
     files |= {name: each.read_bytes() for name, each in sent.items()}
-    return Parcel(origin.name, origin.file, document, changes, files)
+    return Parcel(origin.name, origin.file, document, changes, files, listed)

@@ -53,7 +53,8 @@ class Processes:
 
 
 def _pickled(job: Job, source: Source | Parcel) -> bytes:
-    return pickle.dumps((source, job.names, job.example, job.measure))
+    choices = source.choices if isinstance(source, Parcel) else job.choices
+    return pickle.dumps((source, job.names, job.example, job.measure, choices))
 
 
 def _died() -> SimulationError:
@@ -65,7 +66,7 @@ class Cluster:
 
     def __init__(self, job: Job, scheduler: Any) -> None:
         self._distributed, self._job = import_extra("distributed", "cluster"), job
-        packed, self._own = _pickled(job, pack(job.source)), isinstance(scheduler, str)
+        packed, self._own = _pickled(job, pack(job.source, job.choices)), isinstance(scheduler, str)
         self._client = self._connect(scheduler) if self._own else scheduler
         if not isinstance(self._client, self._distributed.Client):
             remedy = 'Give an address such as "tcp://127.0.0.1:8786", or a distributed.Client.'

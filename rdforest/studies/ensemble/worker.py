@@ -29,23 +29,39 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Worker:
+    """Members that have the same choices share one set-up."""
+
     def __init__(self, job: Job, threads: int | None) -> None:
         self._job, self._threads = job, threads
         self._read: Memory = {}
-        self.example = self._load(np.array(job.example))
-        self.cells = Cells(self.example, job.names)
-        self._reruns = Reruns(self.example, job.names, threads)
+        self._worded = np.array([name in job.choices for name in job.names], dtype=bool)
+        self._set_up(np.array(job.example))
+
+    def _set_up(self, row: Array) -> None:
+        self.example, self._choice = self._load(row), row[self._worded]
+        names = [name for name in self._job.names if name not in self._job.choices]
+        self.cells = Cells(self.example, names)
+        self._reruns = Reruns(self.example, names, self._threads)
 
     def run(self, rows: Array) -> Outcome:
-        outcome = blank(self._job, len(rows))
-        if self.cells.possible:
-            valid = np.array(self._valid(rows, np.arange(len(rows)), outcome), dtype=int)
-            self._together(rows, valid[alike_together(rows[valid])], outcome)
-        else:
-            for index in np.arange(len(rows))[:, None]:
-                self._attempt(self._alone, rows, index, outcome)
+        outcome, choices = blank(self._job, len(rows)), rows[:, self._worded]
+        for choice in np.unique(choices, axis=0) if self._worded.any() else choices[:1]:
+            group = np.flatnonzero((choices == choice).all(axis=1))
+            while len(group) and not self._attempt(self._ready, rows, group[:1], outcome):
+                group = group[1:]
+            if len(group) and self.cells.possible:
+                valid = np.array(self._valid(rows, group, outcome), dtype=int)
+                self._together(rows, valid[alike_together(rows[valid])], outcome)
+            else:
+                for index in group[:, None]:
+                    self._attempt(self._alone, rows, index, outcome)
         outcome.notes = list(dict.fromkeys(outcome.notes))
         return outcome
+
+    def _ready(self, rows: Array, notes: list[str]) -> dict[str, Array]:
+        if not np.array_equal(rows[0, self._worded], self._choice):
+            self._set_up(rows[0])
+        return {}
 
     def _load(self, row: Array) -> Case:
         with remembering(self._read):
@@ -75,16 +91,16 @@ class Worker:
         return True
 
     def _check(self, rows: Array, notes: list[str]) -> dict[str, Array]:
-        check_values(problem_of(self.cells.case(rows)))
+        check_values(problem_of(self.cells.case(rows[:, ~self._worded])))
         return {}
 
     def _as_cells(self, rows: Array, notes: list[str]) -> dict[str, Array]:
-        case = self.cells.case(rows)
+        case = self.cells.case(rows[:, ~self._worded])
         return self._measured(case, Run(case, self._threads), notes)
 
     def _alone(self, rows: Array, notes: list[str]) -> dict[str, Array]:
         if self._reruns.possible:
-            return self._measured(*self._reruns.member(rows[0]), notes)
+            return self._measured(*self._reruns.member(rows[0, ~self._worded]), notes)
         case = self._load(rows[0])
         return self._measured(case, Run(case, self._threads), notes)
 

@@ -3,8 +3,6 @@
 import json
 from collections.abc import Callable, Mapping
 from functools import partial
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +11,8 @@ from rdforest.analysis.results import labelled, padded, provenance
 from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
-from rdforest.errors import InputError, blame, warn
+from rdforest.errors import blame, warn
+from rdforest.progress import waiting
 from rdforest.runner import Run
 from rdforest.studies.ensemble.ensemble import Ensemble
 from rdforest.studies.ensemble.job import Job
@@ -32,33 +31,63 @@ _MOST_RESTARTS = 6
 
 def fit(
     case: CaseSource,
-    data: str | PathLike[str],
+    data: Any,
     changes: Mapping[str, Any] | None = None,
     *,
     profiles: bool = True,
     scheduler: Any = None,
     threads: int | None = None,
+    progress: bool = True,
 ) -> "xarray.Dataset":
-    """Fit the values that the case's [fit] table frees to the observations in a file.
+    """Fit the values that the case's [fit] table frees to observations.
 
-    The result has each one's `value`, `standard_error` and 95% `interval`, and whether it is
-    `determined`. Its attribute `case` is the fitted case. Without `profiles`, intervals come from
-    the standard errors, which is quicker and rougher.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    data : path, DataFrame, Dataset, DataArray or array
+        A table of times, places and values, or maps. An array is laid out as a field of the result
+        is, (time, y, x), with a record for each of `fit.times` or else of the case.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    profiles : bool
+        Whether intervals come from the profile likelihood. Otherwise they come from the standard
+        errors, which is quicker and rougher.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler to run on. By default, this machine.
+    threads : int, optional
+        The most threads to use. By default, all cores.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        Each parameter's `value`, `standard_error` and 95% `interval`, and whether it is
+        `determined`. Its attribute `case` is the fitted case, so `run` takes the dataset as a case.
+
+    Examples
+    --------
+    >>> case = {
+    ...     "equations": {"N": {"reaction": "r*N"}}, "parameters": {"r": 1}, "initial": {"N": 1},
+    ...     "time": {"end": 3}, "fit": {"free": {"r": [0, 2]}},
+    ... }
+    >>> counts = pd.DataFrame({"time": [1, 2, 3], "N": [2.1, 3.9, 8.1]})
+    >>> rdforest.fit(case, counts).value.item()
     """
     case = load_case(case, changes)
-    if not isinstance(data, str | PathLike):
-        raise InputError("is not a path", "Save the observations as CSV or netCDF first.", "data")
-    found = find_fit(case, Path(data).expanduser(), profiles, scheduler, threads)
+    with waiting("Preparing", progress) as report:
+        found = find_fit(case, data, profiles, scheduler, threads, report)
     warn([*source_of(case).warnings, *json.loads(found.attrs["notes"])])
     return found
 
 
 def find_fit(
-    case: Case, path: Path, profiles: bool, scheduler: Any, threads: int | None,
+    case: Case, data: Any, profiles: bool, scheduler: Any, threads: int | None,
     progress: Callable[[str], None] = lambda phrase: None,
 ) -> "xarray.Dataset":  # fmt: skip
     with blame(file=problem_of(case).file):
-        setup = set_up(case, path)
+        setup = set_up(case, data)
         pairs = zip(setup.names, setup.guess.tolist(), strict=True)
         modelled = {name: value for name, value in pairs if not name.startswith(SCALE)}
         observer = Observer(setup.data, list(setup.columns), problem_of(case))
@@ -151,7 +180,9 @@ def _dataset(
     fitted = load_case(setup.case, setup.changes(best.values))
     attributes = provenance(fitted) | {"errors": setup.table.errors, "runs": misfit.runs}
     attributes |= {"intervals": "profile" if profiles else "linear"}
-    attributes["time_units"] = problem.schedule.units
+    attributes |= {"time_units": problem.schedule.units, "data": str(setup.source)}
+    if problem.schedule.calendar:
+        attributes["start_date"] = problem.schedule.calendar.text(0)
     return labelled("fit", variables, coordinates, notes, **attributes)
 
 

@@ -17,6 +17,7 @@ from rdforest.errors import InputError, blame, suggest
 from rdforest.reading.inputs import noted
 from rdforest.reading.rasters.opening import kind_of
 from rdforest.studies.fitting.data import Data, named_columns, read_data, split_name
+from rdforest.studies.fitting.given import observations
 from rdforest.studies.fitting.observer import neighbours
 from rdforest.studies.inputs import allowed_range, check_names, present_value, short_name
 
@@ -25,7 +26,10 @@ SCALE = "scale."
 
 @dataclass
 class Setup:
-    """`names` are the free keys. `observed` is the case with a record at each time of the data."""
+    """`names` are the free keys. `observed` is the case with a record at each time of the data.
+
+    `source` is the path of the data, or their name if they came from Python.
+    """
 
     case: Case
     table: FitTable
@@ -37,13 +41,14 @@ class Setup:
     high: Array
     observed: Case
     notes: list[str]
+    source: str
 
     def changes(self, values: Array) -> dict[str, Any]:
         keys = (f"fit.{name}" if name.startswith(SCALE) else name for name in self.names)
         return dict(zip(keys, values.tolist(), strict=True))
 
 
-def set_up(case: Case, path: Path) -> Setup:
+def set_up(case: Case, given: Any) -> Setup:
     problem = problem_of(case)
     tables = validate(CaseFile, without_dates(tomllib.loads(case.to_toml()))[0])
     if not (table := tables.fit):
@@ -52,7 +57,9 @@ def set_up(case: Case, path: Path) -> Setup:
             'Add a [fit] table, such as free = { h = [1, 4] } and columns = { N = "Count" }.',
             "fit",
         )
-    with blame(file=str(path)):
+    with blame(key="data"):
+        source = observations(given, table, problem)
+    with blame(file=str(path := Path(source))):
         kind_of(noted(path))
     columns = named_columns(path, table, problem)
     known = [*problem.model.names, *problem.model.parameters]
@@ -80,7 +87,7 @@ def set_up(case: Case, path: Path) -> Setup:
         "output.include": [name for name in dict.fromkeys(fields) if name not in case.species],
     }
     observed = load_case(case, changes)
-    return Setup(case, table, columns, data, names, guess, low, high, observed, notes)
+    return Setup(case, table, columns, data, names, guess, low, high, observed, notes, source)
 
 
 def _free(case: Case, table: FitTable, name: str, bounds: list[float]) -> list[float]:

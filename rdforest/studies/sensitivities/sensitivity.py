@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdforest.analysis.ranges import is_array, range_from
 from rdforest.analysis.results import labelled, provenance
 from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.errors import InputError, blame, suggest, warn
+from rdforest.progress import share_bar
 from rdforest.studies.ensemble.ensemble import Ensemble, Progress
 from rdforest.studies.ensemble.job import Job, Outcome, first_that_loads
 from rdforest.studies.inputs import Varied, as_names, check_names, short_name, varied_from
@@ -36,23 +38,56 @@ def sensitivity(
     levels: Mapping[str, float] | None = None,
     scheduler: Any = None,
     threads: int | None = None,
+    progress: bool = True,
 ) -> "xarray.Dataset":
-    """How much each output of a case, such as "peak_N", depends on each input.
+    """Find how much each output of a case depends on each input.
 
-    With names in `vary`, or none, the method is "local": derivatives at the case's values. With
-    ranges, as {"h": (1, 4), "rho": (4, 8)}, it is "sobol" or "morris".
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    vary : list of str, or dict
+        Names, for derivatives at the case's values; by default all constant parameters. Or ranges,
+        as {"h": (1, 4)}, for indices over them. An array gives the range that its values span.
+    method : str, optional
+        "local", which is the default for names; "sobol", the default for ranges; or "morris".
+    of : str or list of str
+        Outputs, such as "peak_N". By default each species' final value and peak.
+    samples : int, optional
+        How many to draw from the ranges. By default 1,024 for "sobol" and 40 for "morris".
+    levels : dict, optional
+        For a species, the density that counts as an outbreak or marks its front.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler to run on. By default, this machine.
+    threads : int, optional
+        The most threads to use. By default, all cores.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        By `output` and `parameter`: `derivative` and `elasticity`; Sobol's `first` and `total`; or
+        Morris's `mu_star`, `mu` and `sigma`.
+
+    Examples
+    --------
+    >>> rdforest.sensitivity("pest-cycle", vary=["h", "rho"], of="period").elasticity
     """
     case = load_case(case, changes)
     inputs: Sequence[str | Varied]
     if isinstance(vary, Mapping):
-        inputs = varied_from(
-            {name: tuple(np.ravel(np.array(v, object))) for name, v in vary.items()}
-        )
+        ends = {name: range_from(name, entry) for name, entry in vary.items() if is_array(entry)}
+        spans = {name: tuple(np.ravel(np.array(entry, object))) for name, entry in vary.items()}
+        inputs = varied_from(spans | {name: (e.first, e.last) for name, e in ends.items()})
     else:
         inputs = as_names(vary)
-    found = find_sensitivity(
-        case, inputs, method, as_names(of), samples, levels or {}, scheduler, threads
-    )
+    with share_bar("Running", progress) as report:
+        found = find_sensitivity(
+            case, inputs, method, as_names(of), samples, levels or {}, scheduler, threads, report
+        )
     warn([*source_of(case).warnings, *json.loads(found.attrs["notes"])])
     return found
 

@@ -5,6 +5,7 @@ import tomllib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rdforest.errors import InputError, suggest
 from rdforest.model.operations import NOISE
 from rdforest.model.tree import postorder
 from rdforest.studies.ensemble.job import SEED
-from rdforest.studies.inputs import Varied, check_names, short_name
+from rdforest.studies.inputs import Varied, check_names, choice_label, short_name
 
 MOST_MEMBERS = 100_000_000
 REPLICATE, SAMPLE = "replicate", "sample"
@@ -24,10 +25,11 @@ SAMPLERS = ("lhs", "sobol")
 @dataclass
 class Design:
     """`columns` gives each varied key its dimension and its values. Members count the last
-    dimension fastest."""
+    dimension fastest. The values of a key in `choices` are places in its list there."""
 
     sizes: dict[str, int] = field(default_factory=dict)
     columns: dict[str, tuple[str, Array]] = field(default_factory=dict)
+    choices: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     logs: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
 
@@ -38,6 +40,14 @@ class Design:
     def add(self, name: str, dimension: str, values: Sequence[float] | Array) -> None:
         self.sizes[dimension] = len(values)
         self.columns[name] = (dimension, np.array(values, dtype=np.float64))
+
+    def text(self, row: Array) -> str:
+        return ", ".join(
+            f"{name} = {choice_label(self.choices[name][int(value)])}"
+            if name in self.choices
+            else f"{name} = {value:.6g}"
+            for name, value in zip(self.columns, row, strict=True)
+        )
 
     def rows(self, members: Integers) -> Array:
         places = dict(
@@ -50,7 +60,8 @@ def make_design(
     case: Case, varied: Sequence[Varied], samples: int | None, method: str, replicates: int | None
 ) -> Design:
     """Keys with values make a grid. Bare ranges are sampled together, and replicates come last."""
-    design = Design(notes=check_names(case, [each.name for each in varied]))
+    design = Design(choices={each.name: each.choices for each in varied if each.choices})
+    design.notes = check_names(case, [each.name for each in varied], design.choices)
     ranges = [each for each in varied if not each.values]
     for name, count in (("samples", samples), ("replicates", replicates)):
         if count is not None and (count != int(count) or not 2 <= count <= MOST_MEMBERS // 10):

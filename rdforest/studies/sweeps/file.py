@@ -190,6 +190,7 @@ def _define(file: Any, layout: Layout) -> None:
         if _ROOM in file.ncattrs():
             file.delncattr(_ROOM)
         variable.setncatts(each.attributes)
+    file.set_auto_chartostring(False)
     for name, values in layout.fixed.items():
         file[name][...] = values
     shape = file[STATE].shape

@@ -11,6 +11,7 @@ from rdforest.case.case import Case, problem_of
 from rdforest.errors import InputError
 from rdforest.output.metadata import Attributes, Variable, fixed_variables, global_attributes
 from rdforest.studies.ensemble.job import SEED
+from rdforest.studies.inputs import choice_label
 from rdforest.studies.sweeps.design import REPLICATE, SAMPLE, Design
 from rdforest.studies.sweeps.replicates import QUANTILES, statistics_of
 from rdforest.studies.sweeps.summaries import Summaries
@@ -61,7 +62,15 @@ def sweep_layout(case: Case, design: Design, summaries: Summaries) -> Layout:
         labels = {"long_name": known.long_name, "units": known.units} if known else {}
         labels |= {"long_name": "random seed"} if name == SEED else {}
         labels |= {"scale": "log" * (name in design.logs)}
-        layout.add(shown[name], Variable((axes[dimension],), labels), values)
+        if name in design.choices:
+            # netCDF-3 has no strings, only arrays of letters.
+            words = np.array([choice_label(each).encode() for each in design.choices[name]])
+            letters = Variable(
+                (axes[name], f"letters_of_{shown[name]}"), {"_Encoding": "utf-8"}, "S1"
+            )
+            layout.add(shown[name], letters, words.view("S1").reshape(len(words), -1))
+        else:
+            layout.add(shown[name], Variable((axes[dimension],), labels), values)
     if "time" in along:
         labels = {"long_name": "time", "units": problem.schedule.units}
         layout.add("time", Variable(("time",), labels), np.array(problem.schedule.times))
@@ -98,6 +107,7 @@ def sweep_layout(case: Case, design: Design, summaries: Summaries) -> Layout:
 def _identity(design: Design, summaries: Summaries) -> dict[str, object]:
     """What must stay the same for a sweep to go on, under the words that a message uses."""
     values = b"".join(values.tobytes() for _, values in design.columns.values())
+    values += "\n".join(choice_label(c) for each in design.choices.values() for c in each).encode()
     return {
         "what is varied": list(design.columns),
         "the numbers of values": list(design.sizes.values()),

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of, source_of
 from rdforest.case.load import CaseSource, load_case
 from rdforest.case.memory import require_memory
 from rdforest.errors import InputError, blame, warn
 from rdforest.output.reading import open_result
+from rdforest.progress import share_bar
+from rdforest.reading.inputs import refuse_input
 from rdforest.runner import check_output
 from rdforest.studies.ensemble.ensemble import Ensemble, Progress
 from rdforest.studies.ensemble.job import Job, first_that_loads
@@ -41,22 +44,30 @@ class Sweep:
             _check_axes(names, summaries)
             tried = np.random.default_rng(0).integers(design.members, size=_MEMBERS_TRIED)
             ends = [0, design.members - 1]
-            example, row = first_that_loads(case, names, design.rows(np.r_[ends, tried]))
+            rows = design.rows(np.r_[ends, tried])
+            example, row = first_that_loads(case, names, rows, design.choices)
+            examples = [example, *_for_each_choice(case, design, summaries, rows)]
             self._notes += [
-                each for each in source_of(example).warnings if each not in source_of(case).warnings
+                each
+                for each in source_of(example).warnings
+                if each not in source_of(case).warnings
+                and all(each in source_of(other).warnings for other in examples)
             ]
             self.layout = sweep_layout(case, design, summaries)
-        self._job = Job(source_of(case), names, tuple(row), summaries)
+        inputs = source_of(case).inputs.union(*(source_of(each).inputs for each in examples))
+        source = replace(source_of(case), inputs=inputs)
+        self._job = Job(source, names, tuple(row), summaries, design.choices)
 
     @contextmanager
     def opened(
         self, path: Path, overwrite: bool, resume: bool, scheduler: Any, threads: int | None
     ) -> Iterator[SweepFile]:
         check_output(self.case, path, overwrite, resume)
-        job = self._job
+        refuse_input(path, (job := self._job).source.inputs)
         if resume := resume and path.exists():
             with blame(file=str(path)):
-                job = replace(job, source=source_of(resumable(path, self.layout, self.case)))
+                source = source_of(resumable(path, self.layout, self.case))
+                job = replace(job, source=replace(source, inputs=job.source.inputs))
         with Ensemble(job, scheduler, threads) as self._ensemble:
             if not resume:
                 create(path, self.layout, overwrite)
@@ -76,11 +87,26 @@ class Sweep:
 
     def warnings(self, file: SweepFile) -> list[str]:
         for member, reason in file.failures(1):
-            row = self.design.rows(np.array([member]))[0]
-            where = ", ".join(f"{n} = {v:.6g}" for n, v in zip(self._job.names, row, strict=True))
+            where = self.design.text(self.design.rows(np.array([member]))[0])
             failed = f"{file.failed:,} of the {file.members:,} members failed."
             return [*file.notes, f"{failed} The first, with {where}: {reason}."]
         return list(file.notes)
+
+
+def _for_each_choice(
+    case: Case, design: Design, summaries: Summaries, rows: Array
+) -> Iterator[Case]:
+    """A member with each choice. One that never loads is a mistake, not a member that fails."""
+    names, kept = list(design.columns), {each.field for each in summaries.outputs.values()} - {""}
+    for name, choices in design.choices.items():
+        for index in range(len(choices)):
+            own = rows.copy()
+            own[:, names.index(name)] = index
+            member = first_that_loads(case, names, own, design.choices)[0]
+            for lacking in sorted(kept - {*problem_of(member).written}):
+                remedy = "Keep only what all choices have, with --species."
+                raise InputError(f"{choices[index]!r} has no {lacking}", remedy, name)
+            yield member
 
 
 def _check_axes(names: Sequence[str], summaries: Summaries) -> None:
@@ -112,12 +138,57 @@ def sweep(
     resume: bool = False,
     scheduler: Any = None,
     threads: int | None = None,
+    progress: bool = True,
 ) -> "xarray.Dataset":
     """Run a case for many values, and return what is kept of each run.
 
-    In `vary`, a tuple is a range: (first, last, count), or (first, last) for `samples`, perhaps
-    ending in "log". A list or an array gives the values. `scheduler` is the address of a Dask
-    scheduler, or a Client. With `output`, results go to that file as they come.
+    Parameters
+    ----------
+    case : path, str, dict or Case
+        A case file, a shipped case's name, or anything else that `load_case` takes.
+    changes : dict, optional
+        New values for keys of the case, such as {"h": 3}. See `load_case` for arrays and tables.
+    vary : dict, optional
+        For each key, a list or an array of values, or a tuple: (first, last, count), or (first,
+        last) for `samples`, perhaps ending in "log". A list may also hold a model's options, or
+        maps.
+    samples : int, optional
+        How many members to draw from the ranges that have no count.
+    method : str
+        How to draw them: "lhs", a Latin hypercube, or "sobol".
+    replicates : int, optional
+        How many random seeds to run each member with.
+    keep : str or list of str
+        Any of final, peak, range, period, extinction, speed, area, outbreak, series, maps and
+        fields. By default final and peak, and without a grid also period and extinction.
+    species : str or list of str
+        Those to keep. By default, all.
+    levels : dict, optional
+        For a species, the density that counts as an outbreak or marks its front.
+    extinct_below : dict, optional
+        For a species, the density that counts as extinct. By default a millionth of its peak.
+    output : path, optional
+        A netCDF file, to which results go as they come.
+    overwrite : bool
+        Whether an existing file may be replaced.
+    resume : bool
+        Whether to run only the members that `output` lacks.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler to run on. By default, this machine.
+    threads : int, optional
+        The most threads to use. By default, all cores.
+    progress : bool
+        Whether to show progress in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset
+        Variables such as `peak_N`, with a dimension for each key that is varied.
+
+    Examples
+    --------
+    >>> vary = {"h": (1, 3, 5), "model.mortality": ["natural", "competition"]}
+    >>> rdforest.sweep("pest-cycle", vary=vary, keep="peak").peak_N.to_pandas()
     """
     case = load_case(case, changes)
     design = make_design(case, varied_from(vary or {}), samples, method, replicates)
@@ -132,7 +203,8 @@ def sweep(
     with tempfile.TemporaryDirectory(prefix="rdforest-") as folder:
         path = Path(output).expanduser() if output else Path(folder, "sweep.nc")
         with study.opened(path, overwrite, resume, scheduler, threads) as file:
-            study.fill(file)
+            with share_bar(f"{design.members:,} members", progress) as report:
+                study.fill(file, report)
             warn([*source_of(case).warnings, *study.warnings(file)])
         if output:
             return open_result(path)

@@ -5,8 +5,8 @@ from html import escape
 from typing import Any
 
 from rdforest.case.case import Problem
+from rdforest.case.display.mathml import PRODUCT, SUM, THIN, name, sign, typeset
 from rdforest.case.schema import EquationTable, EventTable, ModelParts
-from rdforest.explorer.work.mathml import PRODUCT, SUM, THIN, name, sign, typeset
 from rdforest.model.model import Species
 from rdforest.model.parser import parse
 from rdforest.model.tree import Expr, apply, names_in, number, postorder, substitute, symbol
@@ -17,6 +17,7 @@ class _Writer:
 
     def __init__(self, parts: ModelParts, problem: Problem) -> None:
         self._axes, self.used = len(problem.grid.axes), list[str]()
+        self._calendar = problem.schedule.calendar
         self._ones = {each: number(1) for each, text in parts.definitions.items() if text == 1}
 
     def tree(self, entry: Any) -> Expr:
@@ -27,7 +28,7 @@ class _Writer:
                 else self.tree(entry[0])
             )
         if isinstance(entry, dict):
-            return symbol("[from a file]")
+            return symbol("[data]")
         tree = substitute(parse(str(entry)), self._ones)
         self.used += sorted(names_in(tree))
         return tree
@@ -70,12 +71,11 @@ class _Writer:
             yield "-", apply("*", pulled, apply("gradient", self.tree(table.attraction.to)))
 
     def event(self, label: str, table: EventTable) -> str:
-        times = ", ".join(f"{each:g}" for each in (table.at or [])[:4]) + ", …" * (
-            len(table.at or []) > 4
-        )
-        when = [f"at t = {times}"] * bool(times) + [f"every {table.every or 0:g}"] * bool(
-            table.every
-        )
+        show = self._calendar.text if self._calendar else "t = {:g}".format
+        moments = table.at or []
+        times = ", ".join(map(show, moments[:4])).replace(", t =", ",") + ", …" * (len(moments) > 4)
+        when = [f"at {times}"] * bool(times)
+        when += [f"every {table.every:g}"] if table.every else []
         when += [] if table.when is None else [f"when {self.inline(table.when)}"]
         does = [self.inline(text, name(each) + sign("→")) for each, text in table.set.items()]
         does += ["the run stops"] * table.stop

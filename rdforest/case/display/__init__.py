@@ -1,0 +1,1 @@
+"""Models and cases for a reader: as text, and as HTML."""
