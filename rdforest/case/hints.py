@@ -30,8 +30,8 @@ def name_full_key(error: InputError, document: Document, folder: Path) -> None:
         parts = {key: document[key] for key in ("model", "equations") if key in document}
         recipe = gather(validate(CaseFile, parts | {"time": {"end": 1}}), folder, "")
         if name in recipe.parts.equations:
-            error.cause = f"'{name}' is a species, not a parameter"
-            error.remedy = f"For its start, write initial.{name}."
+            error.cause = f"'{name}' is already a species"
+            error.remedy = f"For its start, write initial.{name}. A parameter needs another name."
             return
         formulas = [v for k, v in document.items() if k not in ("title", "model", "time", "scheme")]
         if name not in {*recipe.declared, *recipe.parts.definitions, *names_mentioned(formulas)}:

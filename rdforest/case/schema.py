@@ -37,7 +37,7 @@ _OTHER_SIDES = {
         'periodic = ["x"], or ["y"] for bottom and top.',
         "neumann no-flux noflux zero-flux reflecting reflective": 'Write "closed", or for a given '
         "flux { influx = ... }.",
-        "dirichlet absorbing hostile fixed": "Write { value = 0 }, or another value.",
+        "dirichlet absorbing hostile fixed": "Write { value = ... }, with 0 for a hostile side.",
         "robin leaky": "Write { leak = ..., outside = ... }.",
     }.items()
     for name in names.split()

@@ -178,7 +178,7 @@ def test_where_the_front_stands_still(case, vary, standing):
         ),
         (["forest-edge", "--direction", "N"], "no y axis"),
         (["forest-edge", "--direction", "up"], "not a direction"),
-        (["forest-edge", "--vary", "rho=4"], "not of the form"),
+        (["forest-edge", "--vary", "rho=4:"], "not of the form"),
         (["forest-edge", "--vary", "rho=4:4"], "empty"),
         (["forest-edge", "--vary", "rho=4:5:1.5"], "whole number"),
         (["forest-edge", "--vary", "roh=4:5"], "Did you mean 'rho'"),

@@ -120,7 +120,6 @@ def test_a_bad_key_of_a_built_in_model(verb, setting, key, words):
         ("equations.a b.reaction=1", "equations.a b", "cannot be a name"),
         ("w=1", "parameters.w", "already a species"),
         ("R=2", "parameters.R", "Did you mean 'r'"),
-        ("model.name=forest-pest", "model", "not both"),
         ("boundary.w.top=closed", "boundary.w.top", "no such side"),
     ],
 )

@@ -98,12 +98,21 @@ class Page:
         started.value.save_as(name := started.value.suggested_filename)
         return name
 
-    def data(self, key, column):
+    def scrub(self, share):
+        track = self["time"].locator(".noUi-base").bounding_box()
+        self.tab.mouse.click(track["x"] + share * track["width"], track["y"] + track["height"] / 2)
+
+    def hover(self, key, x, y):
+        """The text of the tooltip there."""
+        self.tab.mouse.move(*self.pixel(key, x, y), steps=2)
+        return self.tab.locator(".bk-tooltip-content").first
+
+    def data(self, key, column, glyph=0):
         """What the browser has to draw a plot from."""
         self.built(key)
         values, shape = self.tab.evaluate(
             f"""([key, column]) => {{
-                const all = ({VIEW})(key).model.renderers[0].data_source.data[column]
+                const all = ({VIEW})(key).model.renderers[{glyph}].data_source.data[column]
                 const values = column == "image" ? all[0] : all
                 return [Array.from(values), values.shape ?? [-1]]
             }}""",

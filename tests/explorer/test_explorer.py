@@ -2,6 +2,7 @@
 
 import http.client
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -152,6 +153,100 @@ def test_play_pause_reset_shapes_and_ranges_in_1d(page):
     assert_allclose(page.data("profile:w", "w0"), start, atol=1e-299)
 
 
+def test_equations_are_edited_on_the_page(page):
+    page["Edit the equations"].click()
+    key = "equations.N.reaction"
+    for text, words in (("N*(", "expected"), ("__import__('os')", "no meaning"), ("-k*N", "'add'")):
+        page.type(key, text)
+        expect(page.message(key)).to_contain_text(words)
+    page.type("add", "<img src=x onerror='window.hit = 1'> = 1")
+    expect(page.message("add")).to_contain_text("k = 0.5")
+    page.type("add", "k = 0.05")
+    expect(page.message(key)).to_be_hidden()
+    expect(page["slider:parameters.k"]).to_be_visible()
+    page.set("add", "dM/dt = N")
+    assert page.data("series:M", "w3")[-1] == pytest.approx(0.1 * (1 - np.exp(-3)), 1e-6)
+    assert not page.tab.evaluate("window.hit") and not page.tab.locator("img").count()
+    command("run", page.download("Case"), "-o", "again.nc")
+    assert_array_equal(xarray.load_dataset("again.nc").M, page.data("series:M", "w3"))
+
+
+def test_the_previous_run_stays_behind_the_new_one(page):
+    before = page.data("series:N", "w2")
+    page.set("parameters.h", 2)
+    assert_array_equal(page.data("series:N", "w2", glyph=1), before)
+    page.scrub(0.5)
+    expect(page["status"]).to_contain_text(re.compile(r"t = (29\.9|30).* of 60"))
+    assert page.data("series:N", "t", glyph=2) == pytest.approx([30], abs=0.2)
+
+
+DATED = """
+[equations.w]
+reaction = "x"
+[initial]
+w = 0
+[grid]
+x = { end = 10, cells = 10 }
+y = { end = 10, cells = 10 }
+[time]
+start = 2021-03-01
+end = 2021-06-09
+"""
+
+
+def test_hovering_scrubbing_and_dates_on_a_map(page):
+    with page.redrawn():
+        page.upload("dated.toml", DATED)
+    page["Play"].click()
+    expect(page["status"]).to_contain_text("2021-06-09, t = 100 of 100 days")
+    expect(page.hover("map:w", 2.4, 7)).to_contain_text(re.compile(r"w:\s*250"))
+    with page.redrawn():
+        page.scrub(0.2)
+    expect(page["status"]).to_contain_text("2021-03-21, t = 20 of")
+    assert_allclose(page.data("map:w", "image")[0], 20 * (np.arange(10) + 0.5), 1e-6)
+    expect(page.hover("map:w", 6.5, 3)).to_contain_text(re.compile(r"w:\s*130"))
+    page.set("time.end", "2021-07-09")
+    expect(page["status"]).to_contain_text("of 130 days")
+    page.set("space", "no grid")
+    april = np.datetime64("2021-04-10", "ms").astype(float)
+    expect(page.hover("series:w", april + 4e7, 100)).to_contain_text("2021-04-10")
+
+
+def test_a_zoom_outlasts_frames_and_a_pan_is_no_stroke(page):
+    small_invasion(page)
+
+    def across(key="map:u"):
+        page.tab.wait_for_timeout(400)
+        return np.array([page.model(key, f"x_range.{end}") for end in ("start", "end")])
+
+    whole = across()
+    page.tab.mouse.move(*page.pixel("map:N", 30, 30))
+    page.tab.mouse.wheel(0, -200)
+    zoomed = across()
+    assert np.ptp(zoomed) < 0.8 * np.ptp(whole)
+    step(page, 2)
+    assert_allclose(across(), zoomed)
+    page.choose("brush", "move the view")
+    across()
+    page.tab.mouse.move(*page.pixel("map:N", 35, 30))
+    page.tab.mouse.down()
+    page.tab.mouse.move(*page.pixel("map:N", 25, 30), steps=6)
+    page.tab.mouse.up()
+    assert_allclose(across(), zoomed + 10, atol=2.5)
+    step(page, 1)
+    assert not page.data("map:N", "image").any()
+    page["Whole view"].click()
+    assert_allclose(across(), whole, atol=0.5)
+    page.set("space", "no grid")
+    page.tab.mouse.move(*page.pixel("series:u", 4, 2))
+    page.tab.mouse.wheel(0, -200)
+    zoomed = across("series:v")
+    page.set("parameters.h", 2.2)
+    assert np.ptp(zoomed) < 7 and np.array_equal(across("series:v"), zoomed)
+    page["Whole view"].click()
+    assert_allclose(across("series:v"), [0, 8])
+
+
 def test_equations_follow_the_options(page):
     assert not page["equations"].locator("mfrac mi", has_text="∂").count()
     page.set("model.mortality", "food-competition")
@@ -185,9 +280,9 @@ def test_a_bad_value_and_a_blow_up_are_shown_by_their_cause(page):
     page.upload("mine.toml", HOSTILE)
     expect(page["status"]).to_contain_text("t = 2 of 2")
     page.set("parameters.r", 1)
-    expect(page.message("equations")).to_contain_text("w grows without bound at t = 1")
+    expect(page.message("equations.w.reaction")).to_contain_text("w grows without bound at t = 1")
     page.set("parameters.r", 0.25)
-    expect(page.message("equations")).to_be_hidden()
+    expect(page.message("equations.w.reaction")).to_be_hidden()
     assert page.data("series:w", "w0")[-1] == pytest.approx(2)
     with page.redrawn():
         page.upload("mine.toml", HOSTILE)

@@ -76,6 +76,49 @@ def test_changes_in_mid_run_are_those_of_the_saved_case(time):
     assert_array_equal(rdforest.run("saved.toml").w[-1], frame.fields[0][0])
 
 
+def growing(cells):
+    session = Session()
+    tables = {"parameters": {"r": 1}, "grid": grid(*cells), "output": {"every": 0.01}}
+    session.open(save(one_species("x", {"end": 1}, reaction="r*w", **tables)), {})
+    session.frame(False)
+    return session
+
+
+@pytest.mark.parametrize("room", [10**8, 1])
+def test_going_back_in_time_and_changing_course_there(room, monkeypatch):
+    monkeypatch.setattr("rdforest.explorer.work.playback._BYTES_KEPT", room)
+    session = growing([20])
+    seen = [session.frame(True).fields[0] for _ in range(100)]
+    for index in (37, 99, 5, 38):
+        assert_array_equal(session.seek(index).fields[0], seen[index - 1])
+    session.change({"parameters.r": -1})
+    assert session.frame(False).index == 38
+    frame = session.seek(90)
+    assert frame.fields[0].mean() == pytest.approx(np.exp(0.38 - 0.52) / 2, 1e-4)
+    assert_array_equal(frame.earlier["w"][1], seen[89][0])
+    session.save(Path("saved.toml"), {}, False)
+    assert_array_equal(rdforest.run("saved.toml").w[90], frame.fields[0][0])
+
+
+def test_the_previous_map_is_a_contour():
+    session = growing([20, 5])
+    session.seek(50)
+    session.change({"initial.w": "y"})
+    session.frame(False)
+    session.change({"initial.w": "2*y"})
+    assert_allclose(session.seek(50).earlier["w"][0], [0.5] * 5)
+    assert not session.seek(60).earlier
+
+
+def test_one_drag_of_a_slider_makes_one_previous_run():
+    session = Session()
+    session.open(save(one_species(0, {"end": 1}, reaction="r", parameters={"r": 1})), {})
+    session.frame(False)
+    for value, gesture, before in ((2, 0, 1), (3, 0, 1), (4, 1, 3), (5, None, 4), (6, None, 5)):
+        session.change({"parameters.r": value}, gesture)
+        assert session.frame(False).earlier["w"][1][-1] == pytest.approx(before)
+
+
 def test_from_a_map_to_one_stand_and_back():
     session = Session()
     session.open("pest-invasion", {})

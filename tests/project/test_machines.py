@@ -131,7 +131,7 @@ def test_a_parcel_holds_all_that_a_worker_needs():
     tables = {"model": {"file": "models/m.toml"}, "grid": {"like": "models/K.tif"}}
     save(tables | {"initial": {"w": {"file": "absent.tif"}}, "time": {"end": 1}}, "here/case.toml")
     case = rdforest.load_case("here/case.toml", {"initial.w": {"file": "start.bil"}})
-    sent = pickle.dumps(pack(source_of(case)))
+    sent = pickle.dumps(pack(source_of(case), {}))
     assert b"pathlib" not in sent and Path.cwd().name.encode() not in sent
     shutil.rmtree("here")
     source = pickle.loads(sent).unpacked(Path("there").absolute())

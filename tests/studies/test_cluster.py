@@ -8,9 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import distributed
+import numpy as np
 import pytest
 import xarray
-from support import command
+from support import command, grid, one_species
 
 import rdforest
 from rdforest.studies.ensemble import pools
@@ -75,8 +76,8 @@ def test_a_client_and_workers_without_the_files(cluster, monkeypatch):
     here = rdforest.sweep("moth.toml", **arguments), rdforest.sweep("pest-cycle", **ode)
     pack = pools.pack
 
-    def packed_and_removed(source):
-        packed = pack(source)
+    def packed_and_removed(*parts):
+        packed = pack(*parts)
         Path("data").rename("gone")
         return packed
 
@@ -87,6 +88,13 @@ def test_a_client_and_workers_without_the_files(cluster, monkeypatch):
         monkeypatch.setattr(pools, "pack", packed_and_removed)
         assert rdforest.sweep("moth.toml", scheduler=client, **arguments).identical(here[0])
         assert client.status == "running"
+
+
+def test_workers_get_data_from_python(cluster):
+    rates = np.arange(6.0).reshape(2, 3) / 5
+    case = one_species(rates + 1, {"end": 1}, reaction="r*w", parameters={"r": 1}, grid=grid(3, 2))
+    found = rdforest.sweep(case, vary={"r": [rates, -rates]}, keep="maps", scheduler=cluster[0])
+    np.testing.assert_allclose(found.final_map_w, (rates + 1) * np.exp([rates, -rates]), 1e-4)
 
 
 def test_a_lost_scheduler_leaves_a_file_to_resume(cluster, monkeypatch):

@@ -11,6 +11,7 @@ from rdforest.errors import InputError
 from rdforest.explorer.page.text import WIDE, Message, labelled, named, number, shown
 from rdforest.explorer.work.outline import Outline
 from rdforest.explorer.work.shapes import SHAPES, shape
+from rdforest.reading.dates import is_date, read_date
 
 
 @dataclass
@@ -56,6 +57,12 @@ def shape_form(outline: Outline, use_shape: Callable[[str, str, bool], None]) ->
     return [*(labelled(*each) for each in lines.items()), row(*buttons, **WIDE), message.div]
 
 
+def _end(text: str, name: str, outline: Outline) -> float | None:
+    if name == "time" and outline.calendar and is_date(text):
+        return outline.calendar.time(read_date(text, order=""))
+    return number(text, name) if text.strip() else None
+
+
 def range_form(outline: Outline, scales: Scales, changed: Callable[[], None]) -> list[Any]:
     message = Message("range")
 
@@ -67,7 +74,7 @@ def range_form(outline: Outline, scales: Scales, changed: Callable[[], None]) ->
 
         def read(attr: str, old: str, new: str) -> None:
             try:
-                low, high = (number(f.value, name) if f.value.strip() else None for f in pair)
+                low, high = (_end(f.value, name, outline) for f in pair)
                 if low is not None and high is not None and low >= high:
                     raise InputError(f"the range of {name} is empty", "Give the lower end first.")
             except InputError as error:

@@ -1,6 +1,6 @@
 """The bars above the plots, and the panels of equations and equilibria below them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
@@ -16,6 +16,7 @@ from rdforest.explorer.work.outline import Outline
 # Entries of the menu that no shipped case is called.
 OWN, UPLOADED = "(own)", "(uploaded)"
 DOWNLOADS = {"Case": ".toml", "Result": ".nc", "Picture": ".png"}
+_PANNING = "move the view"
 _FETCH = """
 const link = document.createElement("a")
 link.href = cb_obj.tags[0]
@@ -72,12 +73,13 @@ class Header:
 
 
 class Transport:
-    """Play, pause, step and reset; the brush; and the state of the run."""
+    """Play, pause, step and reset; the brush; and notices. `on_action` follows the brush's menu."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_action: Callable[[], None]) -> None:
         self.play = _button("Play", button_type="success", width=64)
         self.step, self.reset = _button("Step"), _button("Reset")
         self._action = named(Select(width=130), "brush")
+        self._action.on_change("value", lambda attr, old, new: on_action())
         self._amount, self._radius = (named(TextInput(width=60), k) for k in ("amount", "radius"))
         self.message, self._brushes = Message("brush"), dict[str, list[str]]()
         self._view: object = None
@@ -87,8 +89,11 @@ class Transport:
         ]
         brush = (words[0], self._action, words[1], self._amount, words[2], self._radius)
         self._bar = row(self.play, self.step, self.reset, *brush)
-        self._hint = markup(text="Click on a plot to start from there.", align="center", margin=8)
-        self.status = named(markup(align="center", styles={"color": "#456"}, **WIDE), "status")
+        self._hint = markup(
+            text="Click on a plot to start from there. Drag to move it, and scroll to zoom.",
+            align="center",
+            margin=8,
+        )
         self.notice = named(
             markup(
                 visible=False,
@@ -108,13 +113,17 @@ class Transport:
             self._brushes = {f"release {name}": [name] for name in reversed(names)}
             self._brushes |= {f"clear {', '.join(names[:-1])}": names[:-1]} if names[2:] else {}
             self._brushes |= {f"clear {name}": [name] for name in names}
-            self._action.update(options=list(self._brushes), value=next(iter(self._brushes)))
+            self._action.update(options=[*self._brushes, _PANNING], value=next(iter(self._brushes)))
             self._amount.value = shown(float(f"{outline.sizes[names[-1]] or 0.5:.1g}"))
             self._radius.value = shown(
                 float(f"{(outline.axes[0].end - outline.axes[0].start) / 30:.1g}")
             )
         self._view = ends
         self.message.show(None)
+
+    @property
+    def panning(self) -> bool:
+        return bool(self._action.value == _PANNING)
 
     def brush(self) -> tuple[float, dict[str, Any]]:
         """Its radius, and the new values of species under it."""
@@ -126,7 +135,8 @@ class Transport:
             raise InputError("the radius or the amount is too small", "Give numbers above 0.")
         adding = self._action.value.startswith("release")
         return radius, {
-            n: f"{n} + {amount!r}" if adding else 0 for n in self._brushes[self._action.value]
+            n: f"{n} + {amount!r}" if adding else 0
+            for n in self._brushes.get(self._action.value, [])
         }
 
     def say(self, notes: Sequence[str]) -> None:

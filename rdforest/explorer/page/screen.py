@@ -1,6 +1,6 @@
 """All that a tab shows, put together."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,21 @@ from rdforest.explorer.page.courses import Courses
 from rdforest.explorer.page.fields import Maps, Profiles
 from rdforest.explorer.page.panels import Header, Panels, Transport
 from rdforest.explorer.page.sidebar import Change, Sidebar
+from rdforest.explorer.page.timeline import Timeline
 from rdforest.explorer.page.view import FILL, MOST_SPECIES, Actions, View
+from rdforest.explorer.work.frames import Frame
 from rdforest.explorer.work.outline import Outline
-from rdforest.explorer.work.session import Frame
 
 
 class Screen:
     outline: Outline
 
-    def __init__(self, source: str, change: Change, actions: Actions) -> None:
-        self.header, self.transport, self._panels = Header(source), Transport(), Panels()
+    def __init__(
+        self, source: str, change: Change, actions: Actions, seek: Callable[[int], None]
+    ) -> None:
+        self.header, self._panels = Header(source), Panels()
+        self.transport = Transport(self._set_panning)
+        self.timeline, self._seek = Timeline(self._scrub, self._rescale), seek
         self.sidebar, self._actions = Sidebar(change, self._rescale), actions
         self._view: View | None = None
         self._frame: Frame | None = None
@@ -33,7 +38,9 @@ class Screen:
             "header": self.header.layout,
             "sidebar": self.sidebar.layout,
             "transport": self.transport.bar,
-            "status": self.transport.status,
+            "status": self.timeline.status,
+            "timeline": self.timeline.layout,
+            "editor": self.sidebar.editor,
             "notices": self.transport.notices,
             "plots": self._plots,
             "failure": self._panels.message.div,
@@ -72,15 +79,27 @@ class Screen:
         kind = (Courses, Profiles, Maps)[len(self.outline.axes)]
         self._view = kind(self.outline, self.sidebar.scales, self._actions)
         self._view.mark(self._equilibria)
+        self._set_panning()
         self._plots.children = [self._view.layout]
+
+    def _set_panning(self) -> None:
+        if self._view:
+            self._view.set_panning(self.transport.panning)
 
     def _rescale(self) -> None:
         if self._view and self._view.log != self.sidebar.scales.log:
-            earlier = self._view
             self._new_view()
-            self._view.take_over(earlier)
         if self._view and self._frame:
+            self._view.release()
             self._view.draw(self._frame)
+
+    def _scrub(self, index: int) -> None:
+        """Without a grid, the page has the whole run already."""
+        if not isinstance(self._view, Courses):
+            self._seek(index)
+        elif self._frame and index < len(self._frame.times):
+            self._view.point_at(index)
+            self.timeline.say(self.outline, self._frame.times[index], None)
 
     def accept(self, keys: Iterable[str], outline: Outline, waiting: Collection[object]) -> None:
         for key in keys:
@@ -100,18 +119,15 @@ class Screen:
         if error:
             self.set_playing(False)
 
-    def pause(self) -> None:
-        self.set_playing(False)
-        self._rescale()
-
     def set_playing(self, playing: bool) -> None:
         self.transport.play.label = "Pause" if playing else "Play"
 
-    def draw(self, frame: Frame, playing: bool, count: int) -> None:
+    def draw(self, frame: Frame, playing: bool, count: int, sought: bool) -> None:
+        """If the frame was `sought`, the slider is in the user's hand, and is left there."""
         assert self._view
         again = bool(self._changed and self._frame and self._frame.index > frame.index == 0)
         self._frame, outline, self._changed = frame, self.outline, False
-        self._view.draw(frame, playing)
+        self._view.draw(frame)
         self.set_playing(playing)
         self.fail(frame.error)
         hidden = [f"Only the first {MOST_SPECIES} species are drawn."] * (
@@ -120,8 +136,10 @@ class Screen:
         self.transport.say(
             [*outline.notes, *hidden, *frame.notes, *["That change started the run again."] * again]
         )
-        text = f"t = {frame.times[-1]:.6g} of {outline.times[1]:.6g}, after {frame.steps:,} steps"
-        self.transport.status.update(text=text, tags=[count])
+        if not sought or frame.finished:
+            self.timeline.place(frame.index, outline.records if outline.axes else len(frame.times))
+        self.timeline.say(outline, frame.times[-1], frame.steps)
+        self.timeline.status.tags = [count]
 
     def dim_states(self) -> None:
         self._panels.dim(True)

@@ -22,8 +22,9 @@ from rdforest.explorer.page.panels import OWN, UPLOADED
 from rdforest.explorer.page.remote import Remote
 from rdforest.explorer.page.screen import Screen
 from rdforest.explorer.page.view import Actions
+from rdforest.explorer.work.frames import Frame
 from rdforest.explorer.work.insight import Insight
-from rdforest.explorer.work.session import Frame, Session
+from rdforest.explorer.work.session import Session
 
 _FRAMES_A_SECOND = 20
 _BUSY = "Working. The first run of a model compiles it, which can take 20 seconds."
@@ -49,7 +50,9 @@ class Tab:
         self._remotes: list[Remote] = []
         self._playing, self._finished, self._count = False, False, 0
         self._opener: tuple[Any, ...] = ("open", source, changes)
-        self._screen = screen = Screen(source, self._change, Actions(self._start_at, self._brush))
+        self._screen = screen = Screen(
+            source, self._change, Actions(self._start_at, self._brush), self._seek
+        )
         header, transport = screen.header, screen.transport
         header.cases.on_change("value", self._chosen)
         header.upload.on_change("filename", self._uploaded)
@@ -60,7 +63,9 @@ class Tab:
         transport.step.on_click(self._step)
         transport.reset.on_click(partial(self._ask, "reset", self._reset))
         # The next frame waits for the browser to draw this one, so that none pile up.
-        transport.status.js_on_change("tags", CustomJS(args={"reply": transport.step}, code=_DRAWN))
+        screen.timeline.status.js_on_change(
+            "tags", CustomJS(args={"reply": transport.step}, code=_DRAWN)
+        )
         transport.step.on_change("tags", lambda attr, old, new: self._drawn.set())
         screen.put_in(document)
         document.on_event(DocumentReady, lambda event: self._start())
@@ -100,8 +105,15 @@ class Tab:
         if new:
             self._ask("open", upload)
 
-    def _change(self, key: str, value: Any) -> None:
-        self._ask(key, partial(self._apply, {key: value}))
+    def _change(self, key: str, value: Any, gesture: int | None = None) -> None:
+        self._ask(key, partial(self._apply, {key: value}, gesture))
+
+    def _seek(self, index: int) -> None:
+        async def seek() -> None:
+            await self._draw(await self._call("seek", index), sought=True)
+
+        self._playing = False
+        self._ask("seek", seek)
 
     def _start_at(self, values: dict[str, float]) -> None:
         self._ask("start", partial(self._apply, {f"initial.{n}": v for n, v in values.items()}))
@@ -122,7 +134,8 @@ class Tab:
         self._playing = not self._playing
         self._screen.set_playing(self._playing)
         if not self._playing:
-            self._screen.pause()
+            # A picture that stands still has more detail.
+            self._ask("pause", partial(self._frame, advance=False))
         elif self._finished:
             self._ask("reset", partial(self._reset, play=True))
         self._asked.set()
@@ -159,9 +172,9 @@ class Tab:
         await self._frame(advance=False)
         return await self._to_analyse()
 
-    async def _apply(self, values: dict[str, Any]) -> None:
+    async def _apply(self, values: dict[str, Any], gesture: int | None = None) -> None:
         try:
-            outline = await self._call("change", values)
+            outline = await self._call("change", values, gesture)
         except InputError as error:
             self._refused |= values if len(values) == 1 else {}
             return await self._show(self._screen.refuse, next(iter(values)), error)
@@ -180,16 +193,16 @@ class Tab:
         await self._frame(advance=False)
 
     async def _frame(self, advance: bool) -> None:
-        await self._draw(await self._call("frame", advance))
+        await self._draw(await self._call("frame", advance, self._playing))
 
-    async def _draw(self, frame: Frame) -> None:
+    async def _draw(self, frame: Frame, sought: bool = False) -> None:
         self._finished, self._count = frame.finished, self._count + 1
         self._playing &= not frame.finished
         # The browser draws one frame while the next is computed.
         with suppress(TimeoutError):
             await asyncio.wait_for(self._drawn.wait(), 1 if self._count > 1 else 0)
         self._drawn.clear()
-        await self._show(self._screen.draw, frame, self._playing, self._count)
+        await self._show(self._screen.draw, frame, self._playing, self._count, sought)
 
     async def _download(self, ending: str) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

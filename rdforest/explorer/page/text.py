@@ -10,7 +10,6 @@ from bokeh.models import Div
 
 from rdforest.errors import InputError, RdforestError
 
-COLOURS = ("#009E73", "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9")
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 _TROUBLE = {"color": "#8a1c00", "background": "#fdeee6", "padding": "4px 8px"}
 

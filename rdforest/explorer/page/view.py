@@ -5,14 +5,24 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from bokeh.models import CustomJSTickFormatter, Range1d
+from bokeh.models import (
+    CustomJSHover,
+    CustomJSTickFormatter,
+    DatetimeTicker,
+    DatetimeTickFormatter,
+    HoverTool,
+    PanTool,
+    Range1d,
+    WheelZoomTool,
+)
 from bokeh.plotting import figure
 
 from rdforest.analysis.uniform.states import Equilibrium
 from rdforest.explorer.page.forms import Scales
 from rdforest.explorer.page.text import named, plain
+from rdforest.explorer.work.frames import Frame
 from rdforest.explorer.work.outline import Outline
-from rdforest.explorer.work.session import Frame
+from rdforest.reading.dates import DAYS
 
 FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
 MOST_SPECIES = 8
@@ -23,6 +33,18 @@ const plain = size == 0 || (size >= 1e-3 && size < 1e5) || value.toExponential()
 return plain ? String(value) : value.toExponential().replace("+", "")
 """
 _DECADES = 1e-12
+_HOVERED = """
+if (isNaN(value)) return "none"
+if (format == "day" || format == "minute") {
+    const text = new Date(Math.round(value/6e4)*6e4).toISOString()
+    return format == "day" ? text.split("T")[0] : text.slice(0, -8).replace("T", " ")
+}
+const short = Math.abs(value) < 1e-290 ? 0 : Number(value.toPrecision(format == "place" ? 7 : 4))
+return short != 0 && Math.abs(short) < 1e-3 ? short.toExponential() : String(short)
+"""
+_DAY = 86_400_000
+# The previous run
+FAINT: dict[str, Any] = {"line_alpha": 0.28, "line_width": 2, "name": "previous"}
 
 
 class Actions(NamedTuple):
@@ -39,15 +61,57 @@ class View:
         self.outline, self.scales, self.actions, self.log = outline, scales, actions, scales.log
         self.names = list(outline.labels)[:MOST_SPECIES]
         self._seen: dict[str, tuple[float, float]] = {}
+        self._ranges: dict[str, tuple[float, float]] = {}
 
-    def draw(self, frame: Frame, playing: bool = False) -> None:
+    def draw(self, frame: Frame) -> None:
         raise NotImplementedError
 
     def mark(self, equilibria: Sequence[Equilibrium]) -> None:
         """Only a phase portrait has a place for them."""
 
-    def take_over(self, earlier: "View") -> None:
-        """Keep what a view on another scale has gathered."""
+    def set_panning(self, panning: bool) -> None:
+        """Whether a drag moves the view, where it could also be a stroke of the brush."""
+
+    def release(self) -> None:
+        """Undo the user's zooming and panning, at the next draw."""
+        self._ranges = {}
+
+    def set_range(self, target: Any, limits: tuple[float, float]) -> None:
+        """Unless the user has moved it."""
+        now, wanted = (target.start, target.end), (float(limits[0]), float(limits[1]))
+        if self._ranges.get(target.id, now) == now:
+            self._ranges[target.id] = wanted
+            if now != wanted:
+                target.update(start=wanted[0], end=wanted[1])
+
+    def clock(self, t: Any) -> Any:
+        """Places on an axis of time. Bokeh counts dates in milliseconds from 1970."""
+        if not (calendar := self.outline.calendar):
+            return t
+        first = np.datetime64(calendar.start, "ms").astype(np.int64)
+        return first + np.asarray(t) * (_DAY * DAYS[calendar.units])
+
+    def time_axis(self, axis: Any) -> None:
+        axis.axis_label = "date" if self.outline.calendar else self.axis_label("time")
+        if self.outline.calendar:
+            axis.ticker = DatetimeTicker(desired_num_ticks=5, num_minor_ticks=0)
+            axis.formatter = DatetimeTickFormatter(
+                months="%b %Y", days="%d %b %Y", hours="%d %b %H:%M", hourmin="%d %b %H:%M"
+            )
+
+    def hover(self, plot: Any, glyph: Any, fields: dict[str, str], mode: Any = "mouse") -> None:
+        """`fields` are Bokeh's, such as "@image" or "$x", under the names to show."""
+        kinds, dated = dict.fromkeys(("time", "x", "y"), "place"), bool(self.outline.calendar)
+        if dated:
+            kinds["time"] = "day" if self.outline.daily else "minute"
+        rows = [
+            ("date" if dated and name == "time" else name, f"{field}{{{kinds.get(name, 'value')}}}")
+            for name, field in fields.items()
+        ]
+        formatters = dict.fromkeys(fields.values(), CustomJSHover(code=_HOVERED))
+        plot.add_tools(
+            HoverTool(renderers=[glyph], tooltips=rows, formatters=formatters, mode=mode, limit=1)
+        )
 
     def forget(self) -> None:
         self._seen = {}
@@ -81,6 +145,9 @@ class View:
             tools="", toolbar_location=None, x_axis_type="log" if log_x else "linear",
             y_axis_type="log" if log_y else "linear", min_height=60, min_width=120, **options,
         )  # fmt: skip
+        zoom, pan = WheelZoomTool(zoom_on_axis=False, speed=1 / 400), PanTool()
+        made.add_tools(zoom, pan)
+        made.toolbar.update(active_scroll=zoom, active_drag=pan)
         made.axis.axis_label_text_font_style, made.axis.minor_tick_line_color = "normal", None
         made.axis.formatter = short_numbers()
         made.grid.grid_line_alpha = 0.5
@@ -98,11 +165,6 @@ def _rounded_up(value: float) -> float:
         return value
     decade = 10.0 ** math.floor(math.log10(value))
     return next(each * decade for each in _ROUND if each * decade >= value * (1 - 1e-9))
-
-
-def set_range(target: Any, limits: tuple[float, float]) -> None:
-    if (target.start, target.end) != limits:
-        target.update(start=float(limits[0]), end=float(limits[1]))
 
 
 def set_data(source: Any, **columns: Any) -> None:

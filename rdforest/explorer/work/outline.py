@@ -14,11 +14,14 @@ from rdforest.case.schema import METHODS, CaseFile
 from rdforest.case.scheme import asked_method
 from rdforest.case.validation import validate
 from rdforest.explorer.work.draft import SPACES, Draft
+from rdforest.explorer.work.editing import ADD, typed_form, with_addition, with_equation
 from rdforest.grid.boundary import EDGE, SIDES
 from rdforest.grid.grid import Axis
+from rdforest.plots.colours import Colour, species_colours
+from rdforest.reading.dates import DAYS, Calendar
 from rdforest.reading.inputs import reading_only
 
-SPACE = "space"
+SPACE, EQUATIONS = "space", "Edit the equations"
 PERIODIC = {"none": [], "x": ["x"], "y": ["y"], "x and y": ["x", "y"]}
 
 
@@ -35,7 +38,7 @@ class Control(NamedTuple):
 
 @dataclass(frozen=True)
 class Outline:
-    """`labels` and `sizes` are by species. `times` are the start and the end."""
+    """`labels`, `sizes` and `colours` are by species. `times` are the start and the end."""
 
     name: str
     title: str
@@ -49,6 +52,18 @@ class Outline:
     times: tuple[float, float]
     records: int
     notes: list[str]
+    colours: dict[str, Colour]
+    calendar: Calendar | None
+
+    @property
+    def daily(self) -> bool:
+        """Whether records are so far apart that the time of day does not matter."""
+        unit = DAYS[self.calendar.units] if self.calendar else 0
+        return (self.times[1] - self.times[0]) * unit >= self.records - 1
+
+    def date(self, t: float) -> str:
+        assert self.calendar
+        return self.calendar.text(t).split()[0] if self.daily else self.calendar.text(t)
 
 
 def outline(draft: Draft, case: Case) -> Outline:
@@ -62,6 +77,7 @@ def outline(draft: Draft, case: Case) -> Outline:
         for name in case.species
     ]
     controls += [
+        *_equations(recipe, problem),
         *_domain(tables, problem),
         *_boundaries(tables, problem),
         *_numerics(tables, problem),
@@ -75,6 +91,7 @@ def outline(draft: Draft, case: Case) -> Outline:
         {"time": schedule.units} | dict.fromkeys(problem.grid.names, problem.grid.units),
         (schedule.start, schedule.end), len(schedule.times),
         [each for each in source_of(case).warnings if "has no effect" not in each],
+        species_colours({each.name: each.long_name for each in species}), schedule.calendar,
     )  # fmt: skip
 
 
@@ -119,9 +136,20 @@ def _parameters(draft: Draft, recipe: Recipe, case: Case) -> Iterator[Control]:
         yield Control(group, f"parameters.{name}", label, value, span=span)
 
 
+def _equations(recipe: Recipe, problem: Problem) -> Iterator[Control]:
+    for name, table in recipe.parts.equations.items():
+        labels = {"reaction": f"d{name}/dt ="}
+        labels |= {key: key for key in ("diffusivity", "velocity") if problem.grid.axes}
+        for key, label in labels.items():
+            value = typed_form(getattr(table, key))
+            yield Control(EQUATIONS, f"equations.{name}.{key}", label, value)
+    yield Control(EQUATIONS, ADD, "add", "")
+
+
 def _domain(tables: CaseFile, problem: Problem) -> Iterator[Control]:
-    label = _label("end", "", problem.schedule.units)
-    yield Control("Start", "time.end", label, problem.schedule.end)
+    end, calendar = problem.schedule.end, problem.schedule.calendar
+    label = "end, a date" if calendar else _label("end", "", problem.schedule.units)
+    yield Control("Start", "time.end", label, calendar.text(end) if calendar else end)
     if not tables.grid or tables.grid.like:
         return
     for axis in problem.grid.axes:
@@ -167,6 +195,10 @@ def edited(draft: Draft, case: Case, key: str, value: Any) -> Draft:
     """The draft after a control has been given a number or a text."""
     if key == SPACE:
         return draft.in_space(SPACES.index(value), case)
+    if key == ADD:
+        return with_addition(draft, case, value)
+    if key.startswith("equations."):
+        return with_equation(draft, key, value)
     if key == "grid.periodic":
         for side in (side for axis in PERIODIC[value] for side in SIDES[axis]):
             for name in case.species:

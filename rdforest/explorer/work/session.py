@@ -1,7 +1,6 @@
 """One tab's case and its run. The page calls these methods, one at a time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,27 +10,12 @@ import numpy as np
 from rdforest.case.case import problem_of
 from rdforest.errors import InputError, RdforestError
 from rdforest.explorer.work.draft import Draft, from_file, from_upload
+from rdforest.explorer.work.frames import Frame, make_frame
 from rdforest.explorer.work.outline import Outline, edited, outline
 from rdforest.explorer.work.playback import Playback
 from rdforest.explorer.work.shapes import stroke
 from rdforest.model.evaluate import evaluate
 from rdforest.model.parser import parse
-
-# Larger grids are shown from every second, third, … cell.
-_MOST_SHOWN = {1: 2000, 2: 320}
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Each species' field at `times[-1]`; or without a grid, its course over the `times`."""
-
-    index: int
-    times: np.ndarray
-    fields: list[np.ndarray]
-    steps: int
-    finished: bool
-    error: RdforestError | None
-    notes: list[str]
 
 
 class Session:
@@ -42,13 +26,19 @@ class Session:
         self._steps: dict[str, list[list[float]]] = {}
         self._touches: list[dict[str, Any]] = []
         self._playback: Playback | None = None
-        self._stale = True
+        self._previous: Playback | None = None
+        self._stale, self._dragged = True, False
+        self._gesture: object = None
 
     def open(self, source: str, changes: Mapping[str, Any]) -> Outline:
-        return self._begin(from_file(source, changes))
+        return self._afresh(from_file(source, changes))
 
     def upload(self, name: str, content: bytes) -> Outline:
-        return self._begin(from_upload(name, content))
+        return self._afresh(from_upload(name, content))
+
+    def _afresh(self, draft: Draft) -> Outline:
+        found, self._previous = self._begin(draft), None
+        return found
 
     def draft(self) -> Draft:
         return self._draft
@@ -61,11 +51,30 @@ class Session:
         return found
 
     def reset(self) -> None:
+        self._set_aside(beyond=0)
         self._case, self._steps, self._touches = self._plain, {}, []
         self._playback, self._stale = None, True
 
-    def change(self, values: Mapping[str, Any]) -> Outline:
-        """If the new case is refused, nothing changes."""
+    def _set_aside(self, beyond: int) -> None:
+        """The run becomes the previous one, if it has records beyond that one to be compared with.
+
+        The runs that a slider passes through on its way do not count.
+        """
+        if self._playback and self._playback.reached > beyond and not self._dragged:
+            self._previous = self._playback
+        self._dragged = False
+
+    def change(self, values: Mapping[str, Any], gesture: object = None) -> Outline:
+        """If the new case is refused, nothing changes. One drag of a slider is one `gesture`."""
+        self._dragged = gesture is not None and gesture == self._gesture
+        try:
+            found, self._gesture = self._changed(values), gesture
+        except RdforestError:
+            self._dragged = False
+            raise
+        return found
+
+    def _changed(self, values: Mapping[str, Any]) -> Outline:
         draft = self._draft
         for key, value in values.items():
             draft = edited(draft, self._plain, key, value)
@@ -122,27 +131,21 @@ class Session:
         case = _with_history(self._draft, self._steps, [*self._touches, event]).load()
         self._case, self._touches, self._stale = case, [*self._touches, event], True
 
-    def frame(self, advance: bool) -> Frame:
+    def frame(self, advance: bool, playing: bool = False) -> Frame:
         if self._stale or not self._playback:
-            self._playback, self._stale = Playback(self._case, self._playback), False
-        elif advance:
-            self._playback.advance()
-        playback, grid = self._playback, problem_of(self._case).grid
-        species = len(self._case.species)
-        if grid.axes:
-            times, most = np.array([playback.now.t]), _MOST_SHOWN[len(grid.axes)]
-            part = tuple(slice((k := -(-size // most)) // 2, None, k) for size in grid.shape)
-            inside = True if grid.mask is None else grid.mask[part]
-            fields = [
-                np.where(inside, each[part], np.nan) for each in playback.now.fields[:species]
-            ]
-        else:
-            times, *fields = playback.whole_course()[: 1 + species]
-        notes, simulation = playback.run.warnings, playback.run.simulation
-        if stop := simulation.events.stop:
-            notes.append(f"The event {stop.name} stopped the run. {stop.note}")
-        steps = simulation.stepper.taken
-        return Frame(playback.index, times, fields, steps, playback.finished, playback.error, notes)
+            playback = Playback(self._case, self._playback)
+            self._set_aside(beyond=playback.index)
+            self._playback, self._stale = playback, False
+        elif advance and not self._playback.finished:
+            self._playback.seek(self._playback.index + 1)
+        return make_frame(self._playback, self._previous, playing)
+
+    def seek(self, index: int) -> Frame:
+        if self._stale:
+            self.frame(False)
+        assert self._playback
+        self._playback.seek(index)
+        return self.frame(False)
 
     def save(self, path: Path, ranges: Mapping[str, Any], log: bool) -> None:
         from rdforest.explorer.work.saving import save
