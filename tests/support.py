@@ -18,7 +18,15 @@ def grid(*cells, end=1.0, **more):
 
 def one_species(initial, time, *, name="w", **entries):
     """A case of one species. Entries that are not tables of a case go in its equation."""
-    tables = {"parameters", "grid", "scheme", "output", "random", "events"} & entries.keys()
+    tables = {
+        "parameters",
+        "grid",
+        "scheme",
+        "output",
+        "random",
+        "events",
+        "kernels",
+    } & entries.keys()
     case = {table: entries.pop(table) for table in tables}
     if "boundary" in entries:
         case["boundary"] = {name: entries.pop("boundary")}

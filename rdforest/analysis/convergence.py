@@ -18,7 +18,7 @@ from rdforest.engine.stability import check_step
 from rdforest.errors import InputError, blame
 from rdforest.grid.grid import Grid
 from rdforest.model.operations import NOISE
-from rdforest.model.tree import postorder
+from rdforest.model.parser import CELL_AREA
 from rdforest.progress import waiting
 
 _RECORDS_COMPARED = 8
@@ -81,10 +81,10 @@ def _converge(
                 f"cannot be {levels}", "Give 3 to 8: an order takes three runs.", "levels"
             )
         ladders = {"time": [_in_time(problem, 2**level) for level in range(levels)]}
-        noisy = any(
-            node.op in NOISE for node in postorder(*(f.tree for f in problem.initial.values()))
-        )
-        if problem.grid.axes and not noisy and not problem.grid.layers:
+        # What is drawn for each cell, or counted in it, changes with the cells.
+        cellwise = any(n.op in NOISE or n.name == CELL_AREA for n in problem.active_nodes())
+        mapped = problem.grid.layers or problem.forcing.maps_at(problem.schedule.start)
+        if problem.grid.axes and not cellwise and not mapped:
             ladders["space"] = [_in_space(problem, 2**level) for level in range(levels)]
             require_memory(
                 working_bytes(ladders["space"][-1]),

@@ -3,17 +3,19 @@
 import re
 from dataclasses import replace
 
+from rdforest.case.boundaries import build_boundaries, with_boundary_reads
 from rdforest.case.case import Problem, Storage
 from rdforest.case.events import build_event
 from rdforest.case.recipe import Recipe
-from rdforest.case.schema import SIDE_FORMS, CaseFile, OutputTable, SideTable
+from rdforest.case.schema import CaseFile, OutputTable
 from rdforest.case.scheme import automatic, build_scheme
 from rdforest.case.scope import Scope
 from rdforest.case.species import build_species
 from rdforest.errors import InputError, suggest
-from rdforest.grid.boundary import EDGE, SIDES, Boundary
+from rdforest.grid.boundary import EDGE
 from rdforest.grid.grid import Grid
-from rdforest.model.model import Formula, Model, Parameter
+from rdforest.model.formula import Formula
+from rdforest.model.model import Model, Parameter
 from rdforest.model.tree import postorder
 
 
@@ -28,20 +30,27 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
         for name, entry in recipe.parts.parameters.items()
     }
     parameters |= {name: Parameter(scope.named[name]) for name in recipe.parts.definitions}
-    model = Model(species, parameters, recipe.community)
-    initial, boundaries = _initial(recipe, scope), _boundaries(case, model, grid, scope)
+    model = Model(species, parameters, recipe.community, scope.integrals)
+    initial, boundaries = _initial(recipe, scope), build_boundaries(case, model, grid, scope)
     events = tuple(build_event(*each, schedule, scope) for each in recipe.parts.events.items())
     included = _included([*recipe.include, *case.output.include], scope)
     used = scope.variables.union(*(each.variables for each in included.values()))
     observed = {re.sub("^(total|mean)_", "", n) for n in case.fit.columns} if case.fit else set()
     used = used.union(*(scope.named[name].variables for name in observed & scope.named.keys()))
     text = case.grid.mask if case.grid else None
-    mask = None if text is None else scope.formula(text, "grid.mask")
+    mask = None if text is None else scope.local_formula(text, "grid.mask")
     grid = scope.sources.finished(mask, used)
+    convolved = [name for name, each in scope.integrals.items() if each.kernel]
+    grid = replace(grid, changing=(*grid.changing, *convolved))
     # The maps that nothing uses are not kept, so parameters that read them have no value.
-    dropped = scope.sources.layer_names - grid.layers.keys()
-    kept = {name: p for name, p in parameters.items() if dropped.isdisjoint(p.formula.variables)}
-    model = replace(model, parameters=kept)
+    dropped = scope.sources.layer_names - {*grid.local}
+    kept = {
+        name: each
+        for name, each in parameters.items()
+        if dropped.isdisjoint(each.formula.variables) and not scope.is_random(each.formula)
+    }
+    species = tuple(with_boundary_reads(each, boundaries, model.names) for each in species)
+    model = replace(model, species=species, parameters=kept)
     decisive = frozenset([*scope.decisive, *(postorder(mask.tree) if mask else ())])
     for name, _ in (each for each in boundaries if each[1] == EDGE and grid.mask is None):
         raise InputError(
@@ -52,7 +61,7 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
     scheme = build_scheme(case.scheme, schedule, events, choice)
     return Problem(
         scope.file, model, grid, initial, boundaries, events, scope.forcing, included,
-        schedule, scheme, case.random.seed, _storage(case.output, grid, included, scope), decisive,
+        schedule, scheme, _storage(case.output, grid, included, scope), decisive,
     )  # fmt: skip
 
 
@@ -78,6 +87,9 @@ def _included(names: list[str], scope: Scope) -> dict[str, Formula]:
         if name not in scope.named:
             remedy = suggest(name, scope.named, "parameters")
             raise InputError(f"'{name}' is not a parameter", remedy, "output.include")
+        if scope.is_random(scope.named[name]):
+            remedy = "Let an event set a species to it, and write that."
+            raise InputError(f"'{name}' is a random draw", remedy, "output.include")
     scope.mark_used(set(names))
     return {name: scope.named[name] for name in names}
 
@@ -94,44 +106,3 @@ def _initial(recipe: Recipe, scope: Scope) -> dict[str, Formula]:
     needs = {name: formula.variables & formulas.keys() for name, formula in formulas.items()}
     order = scope.in_order(needs, {name: formula.key for name, formula in formulas.items()})
     return {name: formulas[name] for name in order}
-
-
-def _boundaries(
-    case: CaseFile, model: Model, grid: Grid, scope: Scope
-) -> dict[tuple[str, str], Boundary]:
-    axes = {side: axis for axis in grid.axes for side in SIDES[axis.name]}
-    boundaries = {}
-    for name, table in case.boundary.items():
-        scope.check_species(name, f"boundary.{name}")
-        for side, entry in table:
-            if entry is None:
-                continue
-            key = f"boundary.{name}.{side}"
-            if side not in axes and side != EDGE:
-                raise InputError("the grid has no such side", suggest("", axes, "sides"), key)
-            if side in axes and axes[side].periodic:
-                remedy = "Remove this boundary, or take the axis out of grid.periodic."
-                raise InputError(f"the {axes[side].name} axis is periodic", remedy, key)
-            if entry != "closed" and not model.species[model.names.index(name)].mobile:
-                remedy = f"Remove this boundary, or give {name} a diffusivity or a velocity."
-                raise InputError(f"{name} does not move, so nothing crosses a side", remedy, key)
-            boundaries[name, side] = (
-                _boundary(entry, key, scope) if isinstance(entry, SideTable) else Boundary(entry)
-            )
-    return boundaries
-
-
-def _boundary(table: SideTable, key: str, scope: Scope) -> Boundary:
-    given = {
-        name: scope.formula_without_species(text, f"{key}.{name}")
-        for name, text in table
-        if text is not None
-    }
-    if given.keys() == {"value"}:
-        return Boundary("value", given["value"])
-    if given.keys() == {"influx"}:
-        return Boundary("influx", given["influx"])
-    if given.keys() - {"outside"} == {"leak"}:
-        outside = given.get("outside") or scope.formula(0, f"{key}.outside")
-        return Boundary("leak", outside, given["leak"])
-    raise InputError(f"has {' and '.join(given) or 'no keys'}", SIDE_FORMS, key)

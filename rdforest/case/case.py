@@ -8,16 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from rdforest.arrays import Array, Value
+from rdforest.arrays import Value
 from rdforest.case.schedule import Schedule
 from rdforest.case.streams import stream
 from rdforest.grid.boundary import Boundary
 from rdforest.grid.grid import Grid
+from rdforest.grid.integrals import Integrals
+from rdforest.model.draws import drawn
 from rdforest.model.evaluate import evaluate
 from rdforest.model.events import Event
 from rdforest.model.forcing import Forcing
-from rdforest.model.model import Formula, Model
-from rdforest.model.tree import Expr, postorder
+from rdforest.model.formula import Formula
+from rdforest.model.integrals import Integral
+from rdforest.model.model import Model
+from rdforest.model.switches import Switched, shared_switches
+from rdforest.model.tree import Expr, names_in, postorder
 
 
 @dataclass(frozen=True)
@@ -66,15 +71,28 @@ class Problem:
     included: Mapping[str, Formula]
     schedule: Schedule
     scheme: Scheme
-    seed: int
     storage: Storage
     decisive: frozenset[Expr]
+
+    @property
+    def seed(self) -> int:
+        return self.forcing.seed
+
+    @cached_property
+    def integrals(self) -> Integrals:
+        return Integrals(self.model, self.grid)
+
+    @cached_property
+    def switched(self) -> Switched:
+        """The reactions, with a symbol for each switch that the whole habitat shares."""
+        totals = [name for name, each in self.model.coupling.items() if not each.kernel]
+        return shared_switches(self.model.reactions, totals, [*self.model.names, *self.grid.local])
 
     def boundary(self, species: str, side: str) -> Boundary:
         return self.boundaries.get((species, side), Boundary())
 
     def values_at(self, t: float) -> dict[str, Value]:
-        return {**self.forcing.at(t), **self.grid.coordinates(), "t": t}
+        return {**self.forcing.at(t), **self.forcing.maps_at(t), **self.grid.coordinates(), "t": t}
 
     @property
     def written(self) -> list[str]:
@@ -83,7 +101,7 @@ class Problem:
 
     def is_spatial(self, name: str) -> bool:
         local = {*self.grid.local, *self.model.names}
-        return name not in self.included or not self.included[name].variables.isdisjoint(local)
+        return name not in self.included or bool(names_in(self.included[name].tree) & local)
 
     def shape_of(self, name: str) -> tuple[int, int]:
         return self.grid.shape if self.is_spatial(name) else (1, 1)
@@ -93,14 +111,29 @@ class Problem:
         formulas = [each for side in self.boundaries.values() for each in side.formulas]
         for each in self.model.species:
             formulas += [each.reaction, *(each.transport if self.grid.axes else ())]
-        return [each.tree for each in formulas]
+        return self.model.with_inner(*(each.tree for each in formulas))
+
+    def event_trees(self) -> list[Expr]:
+        formulas = (f for e in self.events for f in (e.condition, e.region, *e.changes.values()))
+        return self.model.with_inner(*(each.tree for each in formulas if each))
+
+    def active_trees(self) -> list[Expr]:
+        """Those of all formulas that take part in the run."""
+        given = (each.tree for each in (*self.initial.values(), *self.included.values()))
+        return [*self.rate_trees(), *self.event_trees(), *self.model.with_inner(*given)]
 
     def active_nodes(self) -> set[Expr]:
-        """Those of all formulas that take part in the run. A parameter's own node is among them."""
-        formulas = [*self.initial.values(), *self.included.values()]
-        for event in self.events:
-            formulas += filter(None, (event.condition, event.region, *event.changes.values()))
-        return {*postorder(*self.rate_trees(), *(f.tree for f in formulas)), *self.forcing.reads}
+        """A parameter's own node is among them, if it takes part."""
+        return {*postorder(*self.active_trees()), *self.forcing.reads}
+
+    @property
+    def active_integrals(self) -> dict[str, Integral]:
+        return self.model.integrals_in(*self.active_trees()) if self.model.integrals else {}
+
+    @property
+    def draws_shape(self) -> tuple[int, int]:
+        """Members that run as cells share their seed, and so their initial draws."""
+        return self.grid.shape if self.grid.axes else (1, 1)
 
     def initial_values(self) -> dict[str, Value]:
         """The coordinates and every species at the start, each no larger than it has to be.
@@ -109,8 +142,9 @@ class Problem:
         """
         values = self.values_at(self.schedule.start)
         for name, formula in self.initial.items():
-            generator = stream(self.seed, name)
-            values[name] = evaluate(formula.tree, values, partial(self._draw, generator))
+            draw = partial(drawn, stream(self.seed, name), self.draws_shape)
+            read = self.integrals.completed(values, formula.tree, draw=draw)
+            values[name] = evaluate(formula.tree, read, draw)
         return values
 
     @cached_property
@@ -124,12 +158,6 @@ class Problem:
     def initial_means(self) -> dict[str, float]:
         start = self.initial_values()
         return {name: float(self.grid.habitat(start[name]).mean()) for name in self.model.names}
-
-    def _draw(self, generator: np.random.Generator, kind: str, a: Value, b: Value) -> Array:
-        shape = self.grid.shape if self.grid.axes else (1, 1)
-        if kind == "uniform":
-            return a + (b - a) * generator.random(shape)
-        return a + b * generator.standard_normal(shape)
 
 
 @dataclass(frozen=True)

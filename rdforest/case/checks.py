@@ -11,7 +11,9 @@ from rdforest.case.memory import require_memory, working_bytes
 from rdforest.grid.boundary import ROUNDING, boundary_names, rim
 from rdforest.grid.grid import MASK
 from rdforest.model.evaluate import evaluate
-from rdforest.model.model import Formula, Species
+from rdforest.model.formula import Formula
+from rdforest.model.model import Species
+from rdforest.model.tree import names_in
 
 Values = Mapping[str, Value]
 _CELLS_AT_ONCE = 100_000
@@ -29,12 +31,16 @@ def check_values(problem: Problem) -> None:
     ]
     fixed = [each for each in parameters if each.formula.variables.isdisjoint(species)]
     living = [each for each in parameters if not each.formula.variables.isdisjoint(species)]
-    for values in in_bands(problem.initial_values(), problem.grid.shape):
+    start = problem.initial_values()
+    trees = [*problem.model.reactions, *(each.formula.tree for each in parameters)]
+    for values in in_bands(problem.integrals.completed(start, *trees), problem.grid.shape):
         # Causes come before effects: a bad value spoils the formulas that use it.
         for parameter in fixed:
             _check(parameter.formula, values, parameter.minimum, parameter.maximum)
         for name, formula in problem.initial.items():
             _check_density(species[name], formula, np.asarray(values[name]), values)
+        for integral in problem.model.coupling.values():
+            _check(integral.argument, values)
         for parameter in living:
             _check(parameter.formula, values, parameter.minimum, parameter.maximum)
         for each in species.values():
@@ -42,7 +48,10 @@ def check_values(problem: Problem) -> None:
             for formula in each.transport:
                 _check(formula, values, low=0.0 if formula.key.endswith(".diffusivity") else None)
     for each in species.values():
-        _check_boundaries(problem, each)
+        _check_boundaries(problem, each, start)
+    for integral in problem.active_integrals.values():
+        if integral.kernel:
+            integral.kernel.at(start)
 
 
 def in_bands(values: Values, shape: tuple[int, int]) -> Iterator[Values]:
@@ -57,17 +66,16 @@ def in_bands(values: Values, shape: tuple[int, int]) -> Iterator[Values]:
         }
 
 
-def _check_boundaries(problem: Problem, species: Species) -> None:
-    start = problem.schedule.start
+def _check_boundaries(problem: Problem, species: Species, start: Values) -> None:
     borders = [
-        (side, rim(problem.grid, index, side).places)
+        (side, rim(problem.grid, index, side))
         for index in range(len(problem.grid.axes))
         for side in boundary_names(problem.grid, index)
         if problem.boundary(species.name, side).formulas
     ]
-    for side, places in borders:
+    for side, faces in borders:
         boundary = problem.boundary(species.name, side)
-        values = places | {"t": start, **problem.forcing.at(start)}
+        values = faces.gathered(start, problem.grid)
         if boundary.leak:
             _check(boundary.leak, values, low=0.0)
         if boundary.data:
@@ -122,7 +130,9 @@ def _check_density(species: Species, formula: Formula, result: Array, values: Va
 
 def first_bad(formula: Formula, result: Array, bad: np.ndarray, values: Values) -> str:
     """The first bad value, with the variables that led to it."""
-    names = sorted(formula.variables & values.keys() - {name for name in values if name[0] in "@#"})
+    names = sorted(
+        names_in(formula.tree) & values.keys() - {name for name in values if name[0] in "@#~"}
+    )
     bad, result, *inputs = np.broadcast_arrays(bad, result, *(values[name] for name in names))
     index = int(np.argmax(bad))
     where = ", ".join(f"{n} = {v.flat[index]:.6g}" for n, v in zip(names, inputs, strict=True))

@@ -25,9 +25,11 @@ def build_event(name: str, table: EventTable, schedule: Schedule, scope: Scope) 
     changes = {}
     for species, text in table.set.items():
         scope.check_species(species, f"{key}.set.{species}")
-        changes[species] = scope.at_an_instant(text, f"{key}.set.{species}")
+        changes[species] = scope.at_an_instant(text, f"{key}.set.{species}", noise=True)
     condition, region = (
-        None if text is None else scope.at_an_instant(text, f"{key}.{part}")
+        None
+        if text is None
+        else scope.at_an_instant(text, f"{key}.{part}", noise=table.when is None)
         for part, text in (("when", table.when), ("region", table.region))
     )
     return Event(name, times, condition, region, changes, table.stop, table.note)

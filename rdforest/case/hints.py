@@ -27,7 +27,7 @@ def name_full_key(error: InputError, document: Document, folder: Path) -> None:
     if table != "parameters" or not NAME.fullmatch(name):
         return
     with suppress(InputError):
-        parts = {key: document[key] for key in ("model", "equations") if key in document}
+        parts = {key: document[key] for key in ("model", "equations", "kernels") if key in document}
         recipe = gather(validate(CaseFile, parts | {"time": {"end": 1}}), folder, "")
         if name in recipe.parts.equations:
             error.cause = f"'{name}' is already a species"
@@ -54,5 +54,7 @@ def _keys(document: Document, recipe: Recipe) -> Iterator[str]:
     for species in reversed(recipe.parts.equations):
         yield from under(["equations", species])
         yield from under(["boundary", species])
+    for kernel in recipe.parts.kernels:
+        yield from under(["kernels", kernel])
     for event in document["events"] if isinstance(document.get("events"), dict) else ():
         yield from under(["events", event])

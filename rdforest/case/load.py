@@ -13,6 +13,7 @@ from rdforest.case.case import Case, Origin, Problem, Source, source_of
 from rdforest.case.checks import check_values
 from rdforest.case.grids import build_grid
 from rdforest.case.hints import name_full_key, names_mentioned
+from rdforest.case.kernels import kernel_warnings
 from rdforest.case.library import find_case, passed_over, shipped_cases
 from rdforest.case.overrides import apply_changes, key_path, plain_changes
 from rdforest.case.prepare import with_whole_paths, without_dates
@@ -122,6 +123,7 @@ def _checked(origin: Origin, changes: Mapping[str, Any], document: Document) -> 
         scope.mark_used(set(tables.fit.columns if tables.fit else ()))
         warnings += _idle_parameters(origin.document, changes, tables, recipe, scope)
         check_values(problem)
+        warnings += [*scope.idle_kernels(tables.kernels), *kernel_warnings(problem)]
     resolved = keeping(tomli_w.dumps(_resolved(document, tables, recipe, problem, scope)))
     warnings, notes = (list(dict.fromkeys(each)) for each in (warnings, notes))
     inputs = frozenset(filter(None, [*read, origin.path]))
@@ -147,10 +149,8 @@ def _idle_parameters(
     in_file = original.get("parameters")
     in_file = in_file if isinstance(in_file, dict) else {}
     # A helper stays legitimate when a change replaces the formula that used it.
-    tables = [
-        original.get(table) for table in ("parameters", "initial", "boundary", "events", "grid")
-    ]
-    mentioned = names_mentioned(tables)
+    tables = ("parameters", "initial", "boundary", "events", "grid", "kernels")
+    mentioned = names_mentioned([original.get(table) for table in tables])
     for name, entry in case.parameters.items():
         if name in scope.used:
             continue
@@ -177,7 +177,7 @@ def _resolved(
     else:
         resolved.pop("model", None)
         values |= parts.definitions
-        for table in ("equations", "events"):
+        for table in ("equations", "events", "kernels"):
             entries = getattr(parts, table).items()
             resolved[table] = {
                 name: entry.model_dump(exclude_unset=True) for name, entry in entries

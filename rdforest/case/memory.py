@@ -37,6 +37,9 @@ def working_bytes(problem: Problem) -> int:
         + 8 * varying
         + 2 * len(spatial)
         + 2 * len(problem.grid.layers)
+        + 3 * len(problem.grid.changing)
+        # The padded arrays of an FFT.
+        + 16 * any(each.kernel for each in problem.model.integrals.values())
         + (8 if len(problem.grid.axes) == 1 else 3)
     )
     return int(8 * fields) * problem.grid.size

@@ -47,6 +47,7 @@ class Recipe:
             self.parts.parameters[name] = self.parts.parameters[name].model_copy(update=blank)
         _overlay(self.parts.parameters, parts.parameters)
         _overlay(self.parts.events, parts.events)
+        _overlay(self.parts.kernels, parts.kernels)
         _overlay(self.parts.equations, parts.equations)
         self.parts.definitions.update(parts.definitions)
         self.parts.initial.update(parts.initial)
@@ -88,6 +89,7 @@ def gather(case: CaseFile, folder: Path, file: str) -> Recipe:
         equations=case.equations,
         initial=case.initial,
         events=case.events,
+        kernels=case.kernels,
     )
     recipe.add(own, file)
     return recipe

@@ -17,7 +17,7 @@ from pydantic import (
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
 from rdforest.model.operations import NOISE
-from rdforest.model.parser import parse
+from rdforest.model.parser import CALL, parse
 from rdforest.model.tree import postorder
 
 CASE_FORMAT = 1
@@ -79,7 +79,7 @@ def _constant(value: Any) -> float:
         tree = parse(value)
     except InputError as error:
         raise Refusal(error.cause, error.remedy) from None
-    if any(node.op == "name" or node.op in NOISE for node in postorder(tree)):
+    if any(node.op in ("name", CALL, *NOISE) for node in postorder(tree)):
         raise Refusal(
             f"got {value!r:.60}, which is not a number",
             'Give a number, or arithmetic on plain numbers such as "2*pi".',
@@ -217,6 +217,19 @@ class EquationTable(Table):
     long_name: str = ""
 
 
+class KernelTable(Table):
+    """A case may change some keys of its model's kernel, so none is required here."""
+
+    shape: (
+        Annotated[Literal["gaussian", "exponential", "uniform", "power"], BeforeValidator(_lower)]
+        | None
+    ) = None
+    scale: Expression = None
+    exponent: Expression = None
+    drift: PerAxis = None
+    outside: Annotated[Literal["lost", "stay"], BeforeValidator(_lower)] = "lost"
+
+
 class EventTable(Table):
     at: Numbers | None = None
     every: Positive | None = None
@@ -331,6 +344,7 @@ class ModelParts(Table):
     equations: dict[str, EquationTable] = {}
     initial: dict[str, Expression] = {}
     events: dict[str, EventTable] = {}
+    kernels: dict[str, KernelTable] = {}
 
 
 class ModelFile(ModelParts):
@@ -351,6 +365,7 @@ class CaseFile(Table):
     initial: dict[str, Expression] = {}
     boundary: dict[str, BoundaryTable] = {}
     events: dict[str, EventTable] = {}
+    kernels: dict[str, KernelTable] = {}
     time: TimeTable
     scheme: SchemeTable = Field(default_factory=SchemeTable)
     output: OutputTable = Field(default_factory=OutputTable)

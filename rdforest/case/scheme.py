@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdforest.arrays import Array, Value
+from rdforest.arrays import Value
 from rdforest.case.case import Scheme
 from rdforest.case.schedule import Schedule
 from rdforest.case.schema import SchemeTable
@@ -13,9 +13,11 @@ from rdforest.errors import InputError
 from rdforest.grid.boundary import Boundary
 from rdforest.grid.grid import Grid
 from rdforest.model.derivative import derivative
+from rdforest.model.draws import expected
 from rdforest.model.evaluate import evaluate
 from rdforest.model.events import Event
-from rdforest.model.model import Formula, Model
+from rdforest.model.formula import Formula
+from rdforest.model.model import Model
 
 # Newton's tolerance with fixed steps. With adaptive ones it is a share of theirs, down to rounding.
 _NEWTON_FIXED, _NEWTON_SHARE, _NEWTON_LEAST = 1e-9, 100, 1e-14
@@ -55,6 +57,8 @@ def automatic(
     """
     moving = [each for each in model.species if each.mobile and grid.axes]
     moving = [each for each in moving if each.diffuses or each.velocity]
+    if model.coupling:
+        return Choice("chebyshev", _UNSPLIT + "kernels and totals", needed=model.jumps)
     if not moving:
         return Choice(
             "splitting", "nothing moves, so each cell can take its own steps", model.jumps
@@ -91,7 +95,10 @@ def _fastest_rates(
     sample = tuple(slice(None, None, -(-cells // _SAMPLES)) for cells in grid.shape)
     values |= {name: layer[sample] for name, layer in grid.layers.items()}
     for name, formula in initial.items():
-        values[name] = evaluate(formula.tree, values, _mean_draw)
+        # The sample is too sparse for an integral, so its argument stands in.
+        for key, each in model.integrals_in(formula.tree).items():
+            values[key] = evaluate(each.argument.tree, values, expected)
+        values[name] = evaluate(formula.tree, values, expected)
     diffusing = [
         sum(
             4 * float(evaluate(each.tree, values)) / axis.spacing**2
@@ -101,10 +108,6 @@ def _fastest_rates(
     ]
     slopes = (evaluate(derivative(each.reaction.tree, each.name), values) for each in model.species)
     return max(diffusing), max(np.abs(each[np.isfinite(each)]).max(initial=0) for each in slopes)
-
-
-def _mean_draw(kind: str, a: Value, b: Value) -> Array:
-    return np.asarray((a + b) / 2 if kind == "uniform" else a)
 
 
 def build_scheme(

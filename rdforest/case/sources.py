@@ -20,7 +20,7 @@ from rdforest.errors import InputError, RdforestError
 from rdforest.grid.grid import MASK, Grid
 from rdforest.model.evaluate import evaluate
 from rdforest.model.forcing import Forcing
-from rdforest.model.model import Formula
+from rdforest.model.formula import Formula
 from rdforest.model.tree import Expr, symbol
 from rdforest.reading.held import held_data, held_kind
 from rdforest.reading.inputs import located

@@ -5,7 +5,8 @@ from typing import Any
 from rdforest.case.schema import EquationTable
 from rdforest.case.scope import Scope
 from rdforest.errors import InputError
-from rdforest.model.model import Formula, Species
+from rdforest.model.formula import Formula
+from rdforest.model.model import Species
 
 
 def build_species(name: str, table: EquationTable, axes: int, scope: Scope) -> Species:
@@ -23,10 +24,12 @@ def build_species(name: str, table: EquationTable, axes: int, scope: Scope) -> S
     velocity = _per_axis(table.velocity or [0] * axes, axes, f"{key}.velocity", scope)
     attraction: tuple[Formula, ...] = ()
     if table.attraction:
-        strength = scope.formula(table.attraction.strength, f"{key}.attraction.strength")
-        goal = scope.formula(table.attraction.to, f"{key}.attraction.to")
+        strength = scope.local_formula(table.attraction.strength, f"{key}.attraction.strength")
+        goal = scope.local_formula(table.attraction.to, f"{key}.attraction.to")
         attraction = () if scope.vanish(strength) else (strength, goal)
-    carrier = None if table.carrier is None else scope.formula(table.carrier, f"{key}.carrier")
+    carrier = (
+        None if table.carrier is None else scope.local_formula(table.carrier, f"{key}.carrier")
+    )
     return Species(
         name,
         reaction,
@@ -44,4 +47,4 @@ def _per_axis(entry: Any, axes: int, key: str, scope: Scope) -> tuple[Formula, .
     if len(texts) < axes:
         cause = "has one entry, and the grid has two axes"
         raise InputError(cause, "Give [along x, along y].", key, scope.file_of(key))
-    return tuple(scope.formula(text, key) for text in texts[:axes])
+    return tuple(scope.local_formula(text, key) for text in texts[:axes])

@@ -10,9 +10,7 @@ from rdforest.model.forcing import MAX_JUMPS, Forcing
 from rdforest.model.tree import Expr
 
 
-def varying(
-    name: str, entry: ParameterTable, forcing: Forcing, schedule: Schedule, seed: int
-) -> Expr:
+def varying(name: str, entry: ParameterTable, forcing: Forcing, schedule: Schedule) -> Expr:
     if entry.range and entry.every:
         check_bounds(entry, entry.range)
         if entry.range[0] > entry.range[1]:
@@ -20,7 +18,7 @@ def varying(
         if (schedule.end - schedule.start) / entry.every > MAX_JUMPS:
             raise InputError(f"would be drawn over {MAX_JUMPS:,} times", "Give a longer 'every'.")
         times = np.array(multiples(schedule.start, entry.every, schedule.end))
-        generator = stream(seed, name)
+        generator, forcing.drawn = stream(forcing.seed, name), True
         return forcing.steps(times, generator.uniform(entry.range[0], entry.range[1], len(times)))
     times, values = np.array(entry.steps or entry.ramps).T
     check_bounds(entry, values.tolist())

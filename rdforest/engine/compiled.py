@@ -54,6 +54,7 @@ class Sweep(NamedTuple):
     numbers: Array
     reports: Array
     run: Callable[[], None]
+    run_stage: Callable[[int], None]
 
 
 class Stencil:
@@ -107,7 +108,13 @@ class Stencil:
             found.fill(0.0)
             self._driver(*arguments, phases=passes * min(depth, 2))
 
-        return Sweep(*given, found, run)
+        def run_stage(stage: int) -> None:
+            self._inputs.refresh()
+            found.fill(0.0)
+            own = (*((first + stage * stride, stride) for first, stride in rows[:2]), *rows[2:])
+            self._driver(workers, self._plan, own, 1, segments, 1, self._lag, phases=1)
+
+        return Sweep(*given, found, run, run_stage)
 
     def _list(self, output: int, faces: Places, tree: Expr, offset: int) -> list[int]:
         size, cells = self._context.problem.grid.size, faces.cells(offset)

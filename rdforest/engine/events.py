@@ -1,19 +1,26 @@
 """Carrying out events, and watching for their conditions."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
-from rdforest.arrays import Array
+from rdforest.arrays import Array, Value
+from rdforest.case.streams import stream
 from rdforest.engine.context import Context
 from rdforest.engine.failure import failure, formula_failure
 from rdforest.engine.state import State
 from rdforest.errors import SimulationError
 from rdforest.grid.grid import within
+from rdforest.model.draws import drawn, has_draws
+from rdforest.model.evaluate import Draw, evaluate
 from rdforest.model.events import Event
-from rdforest.model.model import Formula
+from rdforest.model.formula import Formula
+from rdforest.model.tree import Expr
 
 _MOST_TRIGGERS = 100_000
+# Times that agree to so many digits have the same draws, however they were rounded.
+_DIGITS = 13
 
 
 class Events:
@@ -76,17 +83,16 @@ class Events:
 
     def carry_out(self, event: Event, state: State, t: float) -> None:
         problem = self._context.problem
-        inside = self._test(event.region, state, t) if event.region else np.array(True)
+        draw = partial(self._draw, event, t)
+        inside = self._test(event.region, state, t, draw) if event.region else np.array(True)
         inside = inside if problem.grid.mask is None else inside & problem.grid.mask
         if not inside.any():
             return
         # All new values come from the state before the event.
+        trees = (each.tree for each in event.changes.values())
+        before = problem.integrals.completed(self._context.values(t, state), *trees, draw=draw)
         changes = [
-            (
-                problem.model.names.index(name),
-                formula,
-                self._context.evaluate(formula.tree, t, state),
-            )
+            (problem.model.names.index(name), formula, evaluate(formula.tree, before, draw))
             for name, formula in event.changes.items()
         ]
         fields = [np.where(inside, values, state[index]) for index, _, values in changes]
@@ -99,6 +105,8 @@ class Events:
                     f"{formula.text} gives {field.flat[cell]:.6g}",
                 )
                 remedy = "Give a finite value; for a density, write max(0, ...)."
+                if has_draws(*problem.model.with_inner(formula.tree)):
+                    remedy += " A draw needs a mean or a count of at least 0, and p from 0 to 1."
                 raise failure(problem, what, t, cell, why, remedy, formula.key)
         self.witness(t)
         for (index, _, _), field in zip(changes, fields, strict=True):
@@ -108,14 +116,22 @@ class Events:
         if event.stop:
             self.stop = event
 
+    def _draw(self, event: Event, t: float, node: Expr, args: list[Value]) -> Array:
+        """Each draw has a stream of its own at each time, so there is no state to keep."""
+        problem = self._context.problem
+        generator = stream(problem.seed, event.name, node.name, f"{t:.{_DIGITS}g}")
+        return drawn(generator, problem.draws_shape, node, args)
+
     def _holds(self, event: Event, state: State, t: float) -> bool:
         assert event.condition
         true = self._test(event.condition, state, t)
         return bool((true & self._test(event.region, state, t) if event.region else true).any())
 
-    def _test(self, formula: Formula, state: State, t: float) -> np.ndarray:
+    def _test(
+        self, formula: Formula, state: State, t: float, draw: Draw | None = None
+    ) -> np.ndarray:
         tree = within(self._context.problem.grid, formula.tree)
-        values: Array = self._context.evaluate(tree, t, state)
+        values = self._context.evaluate(tree, t, state, draw)
         if np.isnan(values).any():
             raise formula_failure(self._context.problem, [formula], self._context.values(t, state))
         return np.asarray(values != 0)

@@ -13,8 +13,10 @@ from rdforest.engine.state import State
 from rdforest.errors import SimulationError
 from rdforest.grid.boundary import boundary_names
 from rdforest.grid.grid import within
+from rdforest.model.draws import expected
 from rdforest.model.evaluate import evaluate
-from rdforest.model.model import Formula, Species
+from rdforest.model.formula import Formula
+from rdforest.model.model import Species
 
 _MOST_SUBSTEPS = 1e8
 # A density beyond this has blown up, whatever its rate.
@@ -31,8 +33,7 @@ def failure(
 
 
 def reaction_failure(
-    problem: Problem,
-    forcing: Mapping[str, float],
+    context: Context,
     w: Array,
     cell: int,
     t: float,
@@ -41,12 +42,11 @@ def reaction_failure(
     exhausted: bool,
 ) -> SimulationError:
     """Judge from the last admissible densities `w` of a cell, and the step that failed there."""
-    model, shape = problem.model, problem.grid.shape
-    place = {n: np.broadcast_to(v, shape).flat[cell] for n, v in problem.grid.coordinates().items()}
+    problem, model, shape = context.problem, context.problem.model, context.problem.grid.shape
+    place = {n: np.broadcast_to(v, shape).flat[cell] for n, v in context.values(t).items()}
 
     def rates(densities: Array, time: float) -> Array:
         values: dict[str, Value] = {
-            **forcing,
             **place,
             **dict(zip(model.names, densities, strict=True)),
             "t": time,
@@ -119,9 +119,8 @@ def formula_failure(
     problem: Problem, formulas: Sequence[Formula], values: Mapping[str, Value]
 ) -> SimulationError:
     """For coefficients of which one is not finite or, if none is that, the first is negative."""
-    results = [
-        (formula, evaluate(within(problem.grid, formula.tree), values)) for formula in formulas
-    ]
+    values = problem.integrals.completed(values, *(f.tree for f in formulas), draw=expected)
+    results = [(f, evaluate(within(problem.grid, f.tree), values, expected)) for f in formulas]
     formula, result = next((each for each in results if not np.isfinite(each[1]).all()), results[0])
     finite = np.isfinite(result)
     what, bad = ("turns negative", result < 0) if finite.all() else ("has no finite value", ~finite)
@@ -142,7 +141,7 @@ def check_coefficients(context: Context, species: Species, state: State, t: floa
         for name in boundary_names(problem.grid, axis):
             condition = problem.boundary(species.name, name)
             for each in condition.formulas:
-                places = {**context.forcing, **context.mesh.boundary(axis, name).rim.places, "t": t}
+                places = context.mesh.boundary(axis, name).rim.gathered(inside, problem.grid)
                 checks.append((each, places, each is condition.leak))
     for formula, values, nonnegative in checks:
         result = evaluate(within(problem.grid, formula.tree), values)
@@ -191,7 +190,7 @@ def step_failure(
             for species in problem.model.species:
                 check_coefficients(context, species, ahead, t + tau)
     w = start[:, cell]
-    return reaction_failure(problem, context.forcing, w, int(cell), t, tau, exhausted=False)
+    return reaction_failure(context, w, int(cell), t, tau, exhausted=False)
 
 
 def check_substeps(problem: Problem, species: Species, t: float, substeps: float) -> None:

@@ -28,14 +28,15 @@ class Maxima:
         self, context: Context, trees: Sequence[tuple[Places, Expr]], changing: str = ""
     ) -> None:
         self._context, self._trees, species = context, trees, context.mesh.species
+        living = [*species, *context.coupled]
         read = {split_name(name)[1] for name in names_in(*(tree for _, tree in trees))}
-        self.timed, self.living = "t" in read, not read.isdisjoint(species)
+        self.timed, self.living = "t" in read, not read.isdisjoint(living)
         self._always = changing in read
         self._compiled = [
             index
             for index, (places, tree) in enumerate(trees)
             if not isinstance(places, BoundaryFaces)
-            and ("t" in names_in(tree) or living_names(species, tree))
+            and ("t" in names_in(tree) or living_names(living, tree))
         ]
         self._on_boundary = {
             index: Evaluator(places, [tree])

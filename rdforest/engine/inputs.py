@@ -6,18 +6,22 @@ import numpy as np
 
 from rdforest.arrays import Array, Value
 from rdforest.engine.context import Context
+from rdforest.engine.space.mesh import split_name
 from rdforest.model.evaluate import evaluate
 from rdforest.model.tree import Expr, names_in
 
 Compute = Callable[[Expr, Mapping[str, Value]], Value]
+_Kept = tuple[Expr, np.ndarray, Compute]
 
 
 class Inputs:
-    """Trees that are free of species and of t. They change only when a step function jumps."""
+    """Trees that are free of species and of t. They change with the forcing and the integrals."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._epoch = context, -1
-        self._stale: list[tuple[Expr, np.ndarray, Compute]] = []
+        self._context, self._seen = context, (context.epoch, context.couplings)
+        self._new: list[_Kept] = []
+        self._forced: list[_Kept] = []
+        self._coupled: list[_Kept] = []
 
     def constants(self, trees: Sequence[Expr]) -> Array:
         values = np.empty(len(trees))
@@ -27,14 +31,19 @@ class Inputs:
 
     def keep(self, tree: Expr, target: np.ndarray, compute: Compute = evaluate) -> int:
         """Keep an array equal to a tree's values, and return its address."""
-        self._stale.append((tree, target, compute))
-        self._epoch = -1
+        self._new.append(entry := (tree, target, compute))
+        names = {split_name(name)[1] for name in names_in(tree)}
+        if not names.isdisjoint(self._context.coupled):
+            self._coupled.append(entry)
+        elif any(name.startswith("@") for name in names):
+            self._forced.append(entry)
         return int(target.ctypes.data)
 
     def refresh(self) -> None:
-        if self._epoch != self._context.epoch:
-            self._epoch, values = self._context.epoch, self._context.values(0.0)
-            for tree, target, compute in self._stale:
+        now = self._context.epoch, self._context.couplings
+        if now != self._seen or self._new:
+            stale = self._new + self._forced * (now[0] != self._seen[0])
+            stale += self._coupled * (now != self._seen)
+            self._seen, self._new, values = now, [], self._context.values(0.0)
+            for tree, target, compute in stale:
                 target[...] = compute(tree, values)
-            forced = self._context.forcing.keys()
-            self._stale = [each for each in self._stale if names_in(each[0]) & forced]

@@ -51,18 +51,23 @@ def pulse_stops(problem: Problem, times: Array, warnings: dict[str, str]) -> Arr
 
 
 def searched_trees(problem: Problem) -> list[Expr]:
-    return _timed_parts(problem.rate_trees(), problem.model.names)
+    return _timed_parts(problem.rate_trees(), _unknown(problem))
+
+
+def _unknown(problem: Problem) -> list[str]:
+    """The names whose values are not at hand before the run."""
+    return [*problem.model.names, *problem.model.integrals, *problem.grid.changing]
 
 
 def _drivers(problem: Problem) -> Iterator[tuple[Expr, Mapping[str, Value]]]:
     """Each tree to search, with the places where it is taken."""
-    grid, names = problem.grid, problem.model.names
+    grid, names = problem.grid, _unknown(problem)
     inside = [
         f
         for each in problem.model.species
         for f in (each.reaction, *each.transport * bool(grid.axes))
     ]
-    for tree in _timed_parts([each.tree for each in inside], names):
+    for tree in _timed_parts(problem.model.with_inner(*(each.tree for each in inside)), names):
         read = names_in(tree)
         layers = {name: v for name, v in grid.coordinates().items() if name in read}
         shape = np.broadcast_shapes(*(each.shape for each in layers.values()))

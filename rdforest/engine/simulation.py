@@ -14,6 +14,7 @@ from rdforest.engine.context import Context
 from rdforest.engine.events import Events
 from rdforest.engine.location import EventLocator
 from rdforest.engine.methods.method import Method
+from rdforest.engine.methods.rest import Rest, is_at_rest
 from rdforest.engine.stepping import EvenSteps, Stepper
 from rdforest.engine.stops import Stops
 from rdforest.engine.threads import count_workers
@@ -144,9 +145,9 @@ class Simulation:
 
     def _stepper(self) -> Stepper:
         scheme, tolerance = self._problem.scheme, self._problem.schedule.tolerance
-        method: Method = import_module(f"rdforest.engine.methods.{self.method}").METHOD(
-            self._context
-        )
+        module = f"rdforest.engine.methods.{self.method}"
+        kind = Rest if is_at_rest(self._context) else import_module(module).METHOD
+        method: Method = kind(self._context)
         method.prepare(self._state, self.t)
         if tolerance and not method.controls_error:
             return AdaptiveSteps(method, fallback=scheme.fallback not in ("", self.method))

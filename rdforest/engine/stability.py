@@ -78,7 +78,9 @@ def _reaction_limit(problem: Problem) -> float:
     slopes = jacobian(
         [within(problem.grid, each.reaction.tree) for each in model.species], model.names
     )
-    for values in in_bands(problem.initial_values(), problem.grid.shape):
+    for values in in_bands(
+        problem.integrals.added(problem.initial_values(), model.coupling), problem.grid.shape
+    ):
         entries = np.broadcast_arrays(*(evaluate(slope, values) for row in slopes for slope in row))
         matrices = np.stack(entries, axis=-1).reshape(-1, len(slopes), len(slopes))
         matrices = np.nan_to_num(matrices, posinf=0.0, neginf=0.0)

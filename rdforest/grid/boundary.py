@@ -1,5 +1,6 @@
 """What happens to a species at a side of the grid, or at the edge of its mask."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from rdforest.arrays import Array, Integers, Value
 from rdforest.grid.grid import Grid
-from rdforest.model.model import Formula
+from rdforest.model.formula import Formula
 
 SIDES = {"x": ("left", "right"), "y": ("bottom", "top")}
 EDGE = "edge"
@@ -23,7 +24,10 @@ _SHORTEST_WALL = 4
 
 @dataclass(frozen=True)
 class Boundary:
-    """`data` is the value on the side, the influx through it, or the value outside a leak."""
+    """`data` is the value on the side, the influx through it, or the value outside a leak.
+
+    An influx may have a `leak` too. It is then data − leak·w, with the density w on the side.
+    """
 
     kind: Literal["closed", "open", "value", "influx", "leak"] = "closed"
     data: Formula | None = None
@@ -46,6 +50,13 @@ class Rim(NamedTuple):
     normal: Array
     places: dict[str, Value]
     weight: Array
+
+    def gathered(self, values: Mapping[str, Value], grid: Grid) -> dict[str, Value]:
+        """From values on the grid to those at the faces. Fields take their cells' values."""
+        return {
+            name: np.broadcast_to(each, grid.shape).flat[self.cells] if np.ndim(each) else each
+            for name, each in values.items()
+        } | self.places
 
 
 def boundary_names(grid: Grid, index: int) -> list[str]:

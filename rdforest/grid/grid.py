@@ -45,6 +45,7 @@ class Grid:
     """No axes, x, or x and y. A field is always held as (rows, columns), so an ODE's is 1 × 1.
 
     `layers` are fields that formulas read as they do x and y: maps from files, and the MASK.
+    `changing` names the fields that formulas read besides: maps in time, and convolutions.
     With no axes, there is a cell for each of the `members` of an ensemble.
     """
 
@@ -53,6 +54,7 @@ class Grid:
     georeference: Georeference | None = None
     layers: Mapping[str, Array] = field(default_factory=dict, compare=False)
     members: int = 1
+    changing: tuple[str, ...] = ()
 
     @cached_property
     def mask(self) -> np.ndarray | None:
@@ -62,11 +64,16 @@ class Grid:
     @property
     def local(self) -> list[str]:
         """The names whose values differ from cell to cell."""
-        return [*self.names, *self.layers]
+        return [*self.names, *self.layers, *self.changing]
 
     @property
     def cell_size(self) -> float:
         return prod(axis.spacing for axis in self.axes)
+
+    @cached_property
+    def area(self) -> float:
+        """That of the habitat. It is a length in 1D."""
+        return self.cell_size * (self.size if self.mask is None else int(self.mask.sum()))
 
     def habitat(self, values: Array | float) -> Array:
         """The values in the habitat, or all that there are."""

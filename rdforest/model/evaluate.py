@@ -9,7 +9,8 @@ from rdforest.arrays import Array, Value
 from rdforest.model.operations import NOISE, OPERATIONS
 from rdforest.model.tree import Expr, postorder
 
-Draw = Callable[[str, Value, Value], Array]
+# From the node of a random draw, and the values of its arguments
+Draw = Callable[[Expr, list[Value]], Array]
 
 
 def evaluate(root: Expr, values: Mapping[str, Value], draw: Draw | None = None) -> Array:
@@ -21,7 +22,7 @@ def evaluate(root: Expr, values: Mapping[str, Value], draw: Draw | None = None) 
         for node in order:
             args = [known[arg] for arg in node.args]
             if draw and node.op in NOISE:
-                known[node] = draw(node.op, *args)
+                known[node] = draw(node, args)
             else:
                 known[node] = values[node.name] if node.op == "name" else compute(node, args)
             # On a large grid each intermediate is a whole field, so let it go after its last use.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from rdforest.model.model import Formula
+from rdforest.model.formula import Formula
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ known times. The engine stops at those times, so no step straddles a jump. The s
 "@", which no name of the user's can.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from copy import copy
 from typing import NamedTuple
@@ -33,15 +33,25 @@ class Steps(NamedTuple):
 
 
 class Forcing:
-    """`reads` has the nodes on which the times of jumps depend."""
+    """`reads` has the nodes on which the times of jumps depend.
 
-    def __init__(self, start: float, end: float) -> None:
-        self._start, self._end = start, end
+    `seed` is that of all draws. It may be changed between runs, unless some are `drawn` already.
+    """
+
+    def __init__(self, start: float, end: float, seed: int = 0) -> None:
+        self._start, self._end, self.seed, self.drawn = start, end, seed, False
         self._steps: dict[str, Steps] = {}
+        self._maps: dict[str, tuple[Steps, Callable[[int], Array]]] = {}
         self.reads: set[Expr] = set()
 
     def at(self, t: float) -> dict[str, float]:
         return {name: float(steps.at(t)) for name, steps in self._steps.items()}
+
+    def maps_at(self, t: float) -> dict[str, Array]:
+        return {name: read(int(steps.at(t))) for name, (steps, read) in self._maps.items()}
+
+    def is_step(self, name: str) -> bool:
+        return name in self._steps
 
     def values(self, name: str, times: Array) -> Array:
         return self._steps[name].at(times)
@@ -66,6 +76,14 @@ class Forcing:
         name = f"@{len(self._steps)}"
         self._steps[name] = Steps(times, values)
         return symbol(name)
+
+    def maps(self, name: str, times: Array, records: Array, read: Callable[[int], Array]) -> Expr:
+        """A field that from times[i] on is read(records[i])."""
+        self._maps[name] = self._steps[self.steps(times, records).name], read
+        return symbol(name)
+
+    def drop_maps(self, unused: Container[str]) -> None:
+        self._maps = {name: each for name, each in self._maps.items() if name not in unused}
 
     def constant(self) -> Expr:
         """One that never jumps, and that `hold` gives its value."""

@@ -2,40 +2,15 @@
 
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from rdforest.errors import InputError
-from rdforest.model.evaluate import evaluate
+from rdforest.model.formula import Formula
+from rdforest.model.integrals import Integral
 from rdforest.model.operations import CORNERED, STEPWISE
 from rdforest.model.tree import Expr, depending_on, names_in, symbol
 
 _JUMPING = {*STEPWISE, "%"}
-
-
-@dataclass(frozen=True)
-class Formula:
-    """An expression as it was written and where, and its tree with all parameters expanded."""
-
-    text: str
-    tree: Expr
-    key: str
-    file: str
-
-    @cached_property
-    def variables(self) -> set[str]:
-        """The species, coordinates and step functions of time that the value depends on."""
-        return names_in(self.tree)
-
-    @property
-    def is_zero(self) -> bool:
-        return not self.variables and bool(evaluate(self.tree, {}) == 0)
-
-    def derived(self, slope: Expr) -> "Formula":
-        return replace(self, text=f"the slope of {self.text}", tree=slope)
-
-    def error(self, cause: str, remedy: str) -> InputError:
-        return InputError(cause, remedy, self.key, self.file)
 
 
 @dataclass(frozen=True)
@@ -53,6 +28,7 @@ class Species:
 
     A species that moves has a diffusivity per axis, and a velocity per axis unless it has no wind
     and no attraction. `attraction` is (strength, goal) or empty. Without a carrier, w is its own.
+    `boundary_reads` are the species that its boundary conditions depend on.
     """
 
     name: str
@@ -65,6 +41,7 @@ class Species:
     if_negative: str
     units: str
     long_name: str
+    boundary_reads: frozenset[str] = frozenset()
 
     @property
     def transport(self) -> list[Formula]:
@@ -79,7 +56,7 @@ class Species:
     @cached_property
     def reads(self) -> set[str]:
         """The variables that its transport depends on."""
-        return set().union(*(formula.variables for formula in self.transport))
+        return set(self.boundary_reads).union(*(formula.variables for formula in self.transport))
 
     @cached_property
     def diffuses(self) -> bool:
@@ -97,11 +74,39 @@ class Species:
 
 @dataclass(frozen=True)
 class Model:
-    """`community` is a word for all its species together, such as "forest"."""
+    """`community` is a word for all its species together, such as "forest".
+
+    `integrals` are by their symbols, each after those that it reads.
+    """
 
     species: tuple[Species, ...]
     parameters: Mapping[str, Parameter]
     community: str = ""
+    integrals: Mapping[str, Integral] = field(default_factory=dict)
+
+    def integrals_in(self, *trees: Expr) -> dict[str, Integral]:
+        """Those that the trees read, also by way of others."""
+        if not self.integrals:
+            return {}
+        names = names_in(*trees)
+        names = names.union(
+            *(v.argument.variables for k, v in self.integrals.items() if k in names)
+        )
+        return {name: each for name, each in self.integrals.items() if name in names}
+
+    def with_inner(self, *trees: Expr) -> list[Expr]:
+        """The trees, and those of the integrals that they read."""
+        integrals = self.integrals_in(*trees).values()
+        return [*trees, *(formula.tree for each in integrals for formula in each.formulas)]
+
+    @cached_property
+    def reactions(self) -> list[Expr]:
+        return [each.reaction.tree for each in self.species]
+
+    @cached_property
+    def coupling(self) -> dict[str, Integral]:
+        """The integrals that the reactions read."""
+        return self.integrals_in(*self.reactions)
 
     @cached_property
     def jumps(self) -> bool:
@@ -119,7 +124,7 @@ class Model:
         return self._reacts_through({*_JUMPING, *CORNERED}, [*self.names, "t"])
 
     def _reacts_through(self, operations: set[str], names: list[str]) -> bool:
-        changing = depending_on(names, *(each.reaction.tree for each in self.species))
+        changing = depending_on([*names, *self.coupling], *self.with_inner(*self.reactions))
         return any(node.op in operations for node in changing)
 
     @property

@@ -93,5 +93,5 @@ STEPWISE = {*COMPARISONS, "floor", "ceil", "sign"}
 CORNERED = {"min", "max", "abs"}
 # These have no value for some arguments, or no derivative where they do have one, as √w at 0.
 SINGULAR = {"^", "sqrt", "log", "ln", "log2", "log10", "asin", "acos", "hypot", "atan2"}
-# Draws of two arguments each, named after the methods of numpy's Generator. Initial values only.
-NOISE = ("uniform", "normal")
+# Random draws, with the number of arguments of each. They stand in initial values and events only.
+NOISE = {"uniform": 2, "normal": 2, "poisson": 1, "binomial": 2}

@@ -4,6 +4,7 @@ Python's own parser will not do: `lambda` is a name here, and `^` binds as a pow
 """
 
 import math
+from collections.abc import Collection
 from functools import reduce
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from rdforest.arrays import Value
 from rdforest.errors import InputError, suggest
 from rdforest.model.evaluate import compute
+from rdforest.model.integrals import MEAN, TOTAL
 from rdforest.model.operations import COMPARISONS, FUNCTIONS, NOISE
 from rdforest.model.tokens import Token, tokenize
 from rdforest.model.tree import Expr, apply, number, postorder, symbol
@@ -19,6 +21,11 @@ MAX_NESTING = 100
 # Up to this exponent a written-out whole power becomes a product, which is many times faster.
 MAX_WHOLE_POWER = 8
 KEYWORDS = ("and", "or", "not", "pi")
+# The `op` of a call that only a case can give a meaning. Its `name` is the function's.
+CALL, CELL_AREA = "call", "cell_area"
+_CALLS = {TOTAL: 1, MEAN: 1, CELL_AREA: 0}
+_ARITIES = {name: len(each.partials) for name, each in FUNCTIONS.items()} | NOISE | _CALLS
+RESERVED_FUNCTIONS = (*_ARITIES, *KEYWORDS)
 
 _NOT, _COMPARE, _SIGN = 3, 4, 7
 _BINDING = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
@@ -40,13 +47,18 @@ _OTHER_FUNCTIONS = {
         "clip clamp": "Write min(max(value, low), high).",
         "runif rand random": "Write uniform(low, high).",
         "rnorm randn": "Write normal(mean, deviation).",
+        "rpois": "Write poisson(mean).",
+        "rbinom": "Write binomial(n, p).",
+        "sum integral integrate": "Write total(value), its integral over the habitat.",
+        "average avg": "Write mean(value).",
+        "convolve conv kernel": "Give a table such as [kernels.fly], and write fly(value).",
     }.items()
     for name in names.split()
 }
 
 
-def parse(text: str) -> Expr:
-    parser = _Parser(tokenize(text))
+def parse(text: str, kernels: Collection[str] = ()) -> Expr:
+    parser = _Parser(tokenize(text), _ARITIES | dict.fromkeys(kernels, 1))
     root = parser.expression(0)
     parser.expect("")
     _check_literals(root)
@@ -54,8 +66,8 @@ def parse(text: str) -> Expr:
 
 
 class _Parser:
-    def __init__(self, tokens: list[Token]) -> None:
-        self.tokens = tokens[::-1]
+    def __init__(self, tokens: list[Token], arities: dict[str, int]) -> None:
+        self.tokens, self.arities = tokens[::-1], arities
         self.depth = 0
 
     @property
@@ -114,12 +126,12 @@ class _Parser:
         )
 
     def call(self, function: str) -> Expr:
-        if function not in FUNCTIONS and function not in NOISE:
+        if function not in self.arities:
             raise InputError(
                 f"'{function}' is not a function",
                 _OTHER_FUNCTIONS.get(function.lower())
                 or f"To multiply, write {function}*(...). "
-                + suggest(function, [*FUNCTIONS, *NOISE], "functions"),
+                + suggest(function, self.arities, "functions and kernels"),
             )
         args: list[Expr] = []
         while self.ahead.text == ("," if args else "("):
@@ -129,13 +141,14 @@ class _Parser:
         self.expect(")")
         if function in ("min", "max") and len(args) > 2:
             return reduce(lambda first, second: apply(function, first, second), args)
-        arity = 2 if function in NOISE else len(FUNCTIONS[function].partials)
-        if len(args) != arity:
+        if len(args) != (arity := self.arities[function]):
             raise InputError(
-                f"{function}() takes {arity} argument{'s' * (arity > 1)}, not {len(args)}",
+                f"{function}() takes {arity} argument{'s' * (arity != 1)}, not {len(args)}",
                 "Separate arguments with commas, and write decimals with a point.",
             )
-        return apply(function, *args)
+        if function in FUNCTIONS or function in NOISE:
+            return apply(function, *args)
+        return Expr(CALL, tuple(args), name=function)
 
     def expect(self, text: str) -> None:
         token = self.tokens.pop()
@@ -167,7 +180,7 @@ def _check_literals(root: Expr) -> None:
     known: dict[Expr, Value] = {}
     with np.errstate(all="ignore"):
         for node in postorder(root):
-            if node.op == "name" or node.op in NOISE or any(a not in known for a in node.args):
+            if node.op in ("name", CALL, *NOISE) or any(a not in known for a in node.args):
                 continue
             known[node] = compute(node, [known[arg] for arg in node.args])
             if not np.isfinite(known[node]):

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rdforest.model.derivative import derivative
+from rdforest.model.integrals import PREFIX
 from rdforest.model.operations import CORNERED, STEPWISE
 from rdforest.model.tree import (
     ONE,
@@ -18,6 +19,7 @@ from rdforest.model.tree import (
     depending_on,
     maximum,
     minimum,
+    names_in,
     number,
     postorder,
     rewrite,
@@ -30,6 +32,8 @@ from rdforest.model.tree import (
 STEP = "#step"
 # A step aims at this share of the distance to a threshold, so that rounding cannot take it across.
 SHORTFALL = 1e-12
+# What stopping on a threshold may cost the other densities in a fixed step.
+FIXED_SLIDING = 1e-3
 # Each doubles the size of the rates.
 _MOST_SWITCHES = 3
 # A test's values where its first argument is above the second, and below.
@@ -37,7 +41,7 @@ _SIDES = {">": (ONE, ZERO), ">=": (ONE, ZERO), "<": (ZERO, ONE), "<=": (ZERO, ON
 _SIDES |= {"sign": (ONE, number(-1))}
 
 
-class _Switch(NamedTuple):
+class Switch(NamedTuple):
     """The tests that change where `level` passes 0, with their values above and below."""
 
     level: Expr
@@ -45,6 +49,40 @@ class _Switch(NamedTuple):
 
     def sides(self, rates: Sequence[Expr]) -> list[list[Expr]]:
         return [rewrite(rates, {n: pair[k] for n, pair in self.tests.items()}) for k in (0, 1)]
+
+    @property
+    def above(self) -> Expr:
+        """True where its first test has the value that it has above the threshold."""
+        test, (value, _) = next(iter(self.tests.items()))
+        return apply("==", test, value)
+
+
+class Switched(NamedTuple):
+    """Rates that read the θ of each switch as a symbol, whose name is its key."""
+
+    rates: list[Expr]
+    switches: dict[str, Switch]
+
+
+def shared_switches(rates: Sequence[Expr], totals: Sequence[str], local: Sequence[str]) -> Switched:
+    """Those on the `totals` that read none of the `local` names, so that all cells share one θ."""
+    found = [each for each in _switches(rates, totals) if names_in(each.level).isdisjoint(local)]
+    switches = {f"{PREFIX}θ{k}": each for k, each in enumerate(found[:_MOST_SWITCHES])}
+
+    def mixed(rates: Sequence[Expr], names: list[str]) -> list[Expr]:
+        if not names:
+            return list(rates)
+        share = symbol(names[0])
+        sides = (mixed(side, names[1:]) for side in switches[names[0]].sides(rates))
+        # A rate need have no value on the side that is not in force.
+        return [
+            high
+            if high is low
+            else where(share > 0, where(share < 1, low + share * (high - low), high), low)
+            for high, low in zip(*sides, strict=True)
+        ]
+
+    return Switched(mixed(rates, list(switches)), switches)
 
 
 def at_start(name: str) -> str:
@@ -121,11 +159,11 @@ def branches(rates: Sequence[Expr], changing: Sequence[str]) -> list[Expr]:
     return found
 
 
-def _switches(rates: Sequence[Expr], species: Sequence[str]) -> list[_Switch]:
+def _switches(rates: Sequence[Expr], species: Sequence[str]) -> list[Switch]:
     """Tests of the same two values make one switch, whichever way round they are written."""
     living, shapes = depending_on(species, *rates), dict[Expr, int]()
     numbering: dict[tuple[object, ...], int] = {}
-    found: dict[tuple[int, int], _Switch] = {}
+    found: dict[tuple[int, int], Switch] = {}
     for node in postorder(ZERO, *rates):
         shape = (node.op, node.name, node.value, *(shapes[arg] for arg in node.args))
         shapes[node] = numbering.setdefault(shape, len(numbering))
@@ -134,5 +172,5 @@ def _switches(rates: Sequence[Expr], species: Sequence[str]) -> list[_Switch]:
             key, sides = (shapes[first], shapes[second]), _SIDES[node.op]
             if key[::-1] in found:
                 key, sides = key[::-1], sides[::-1]
-            found.setdefault(key, _Switch(first - second, {})).tests[node] = sides
+            found.setdefault(key, Switch(first - second, {})).tests[node] = sides
     return list(found.values())

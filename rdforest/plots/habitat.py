@@ -94,7 +94,7 @@ def _maps(problem: Problem) -> list[str]:
     return [
         name
         for name, each in problem.model.parameters.items()
-        if each.formula.variables and each.formula.variables <= {*problem.grid.local}
+        if each.formula.variables and each.formula.variables <= {*problem.grid.coordinates()}
     ]
 
 

@@ -17,10 +17,9 @@ from rdforest.case.case import Case, problem_of
 from rdforest.case.overrides import key_path, plain_changes
 from rdforest.case.prepare import without_dates
 from rdforest.errors import InputError, suggest
+from rdforest.model.draws import has_draws
 from rdforest.model.evaluate import evaluate
-from rdforest.model.operations import NOISE
 from rdforest.model.tokens import NAME
-from rdforest.model.tree import postorder
 
 # The keys whose values are words.
 _WORDED = r"model\.[^.]+|scheme\.(method|splitting)|boundary\.[^.]+\.[^.]+"
@@ -158,7 +157,7 @@ def present_value(case: Case, name: str) -> float:
         value = None if formula.variables else float(evaluate(formula.tree, {}))
     elif path[0] == "initial" and len(path) == 2 and path[1] in problem.initial:
         start = np.asarray(problem.initial_values()[path[1]])
-        noisy = any(node.op in NOISE for node in postorder(problem.initial[path[1]].tree))
+        noisy = has_draws(*problem.model.with_inner(problem.initial[path[1]].tree))
         value = start.item() if start.size == 1 and not noisy else None
     else:
         value = without_dates(tomllib.loads(case.to_toml()))[0]

@@ -93,7 +93,7 @@ def refusal(*arguments):
         ("boundary.N.left.valu=0", "boundary.N.left.valu", "Did you mean 'value'"),
         ("boundary.N.left.value=-1", "boundary.N.left.value", "negative"),
         ("boundary.N.left.leak=-1", "boundary.N.left.leak", "negative"),
-        ("boundary.N.left.value=u", "boundary.N.left.value", "depends on the species u"),
+        ("boundary.N.left.value=N", "boundary.N.left.value", "depends on N"),
     ],
 )
 @pytest.mark.parametrize("verb", ["run", "check"])

@@ -13,7 +13,8 @@ from rdforest.analysis.uniform.kinetics import Field, Kinetics
 from rdforest.arrays import Array
 from rdforest.errors import InputError
 from rdforest.model.derivative import derivative
-from rdforest.model.model import Formula, Species
+from rdforest.model.formula import Formula
+from rdforest.model.model import Species
 from rdforest.model.simplify import is_number
 from rdforest.model.tree import Expr, apply, number, symbol
 

@@ -9,7 +9,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
 from rdforest.model.derivative import jacobian
-from rdforest.model.model import Formula
+from rdforest.model.formula import Formula
 from rdforest.model.simplify import is_number, per_capita, simplify
 from rdforest.model.tape import Tape
 from rdforest.model.tree import Expr, names_in, number, postorder, rewrite, substitute, symbol

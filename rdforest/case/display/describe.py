@@ -49,7 +49,11 @@ def _equations(parts: ModelParts) -> Iterator[str]:
         action = (
             "stop" if event.stop else "set " + ", ".join(f"{n} = {v}" for n, v in event.set.items())
         )
-        yield f"event {name}: when {event.when}, {action}"
+        when = f"every {event.every:g}" if event.every else f"when {event.when}"
+        yield f"event {name}: {when}, {action}"
+    for name, kernel in parts.kernels.items():
+        given = kernel.model_dump(exclude_unset=True)
+        yield f"kernel {name}: " + ", ".join(f"{key} = {value}" for key, value in given.items())
     if parts.initial:
         yield "at the start: " + ", ".join(
             f"{name} = {text}" for name, text in parts.initial.items()

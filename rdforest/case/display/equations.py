@@ -17,7 +17,7 @@ class _Writer:
 
     def __init__(self, parts: ModelParts, problem: Problem) -> None:
         self._axes, self.used = len(problem.grid.axes), list[str]()
-        self._calendar = problem.schedule.calendar
+        self._calendar, self._kernels = problem.schedule.calendar, parts.kernels
         self._ones = {each: number(1) for each, text in parts.definitions.items() if text == 1}
 
     def tree(self, entry: Any) -> Expr:
@@ -29,7 +29,7 @@ class _Writer:
             )
         if isinstance(entry, dict):
             return symbol("[data]")
-        tree = substitute(parse(str(entry)), self._ones)
+        tree = substitute(parse(str(entry), self._kernels), self._ones)
         self.used += sorted(names_in(tree))
         return tree
 

@@ -89,7 +89,8 @@ def _node(node: Expr, args: list[Piece]) -> Piece:
         left = args[0].held(binding + (binding == TEST))
         return Piece(left + sign(node.op) + args[1].held(binding + 1), binding)
     listed = Piece(sign(",").join(each.held(OR) for each in args), OR).held(ATOM)
-    return Piece(listed if node.op == "vector" else f"<mi>{node.op}</mi>{listed}", POWER)
+    called = f"<mi>{escape(node.name or node.op)}</mi>{listed}"
+    return Piece(listed if node.op == "vector" else called, POWER)
 
 
 def typeset(root: Expr) -> Piece:

@@ -13,6 +13,7 @@ from rdforest.engine.codegen.updates import runge_kutta_stage
 from rdforest.engine.compiled import Stencil, compile_rates
 from rdforest.engine.context import Context
 from rdforest.engine.failure import step_failure
+from rdforest.engine.integrals import StageIntegrals
 from rdforest.engine.kernels.layout import RATE_ROUNDING
 from rdforest.engine.methods import tableaus
 from rdforest.engine.methods.allowance import Allowance
@@ -21,8 +22,9 @@ from rdforest.engine.methods.explicit import Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
 from rdforest.engine.peclet import PecletTest
 from rdforest.engine.space.advection import Advection
+from rdforest.engine.space.integrals import Nonlocal
 from rdforest.engine.space.operator import perron_roots
-from rdforest.engine.spectrum import ReactionBounds, TransportBounds, is_local
+from rdforest.engine.spectrum import ReactionBounds, Sizes, TransportBounds, is_local
 from rdforest.engine.state import State
 from rdforest.engine.toolchain import load_kernels
 from rdforest.errors import SimulationError
@@ -84,13 +86,19 @@ class Chebyshev(Method):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         load_kernels(["sweep"], context.workers)
-        self._step, self._compiled = RungeKuttaStep(context), cache(partial(_compile, context))
+        self._integrals = StageIntegrals(context, transport=True) if context.coupled else None
+        self._step = RungeKuttaStep(context, self._integrals)
+        self._compiled = cache(partial(_compile, context))
         operator, species = context.operator, range(len(context.mesh.species))
         terms = operator.terms([True for _ in species])
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
+        self._nonlocal = [each for each in terms if isinstance(each, Nonlocal)]
         self._winds = [PecletTest(context, own) for own in species]
         self._reaches = tableaus.chebyshev_reaches()
-        self._allowance, self._crossings = Allowance(self.problem), Crossings(context)
+        self._allowance, self._crossings = (
+            Allowance(self.problem),
+            Crossings(context, self._integrals),
+        )
         # In the last attempt: τ|λ|, and the fastest rates of transport and of the reactions.
         self._reach, self._rates = 0.0, (0.0, 0.0)
         self._trial = context.new_state() if self.problem.schedule.step else None
@@ -177,7 +185,7 @@ class Chebyshev(Method):
         if compiled.transport.timed:
             later = [compiled.transport(state, t + share * tau) for share in (0.5, 1)]
             moving = np.max([moving, *later], axis=0)
-        decaying, growing, largest, terms = self._reaction(state, t + tau / 2)
+        decaying, growing, largest, terms = self._reaction_sizes(state, t, tau)
         growth, decay, spread, whole = perron_roots(growing, decaying, moving, moving + decaying)
         self._reach = reach = _MARGIN * tau * whole
         self._rates = spread, max(growth, decay)
@@ -208,6 +216,15 @@ class Chebyshev(Method):
         most = tableaus.ESTIMATE * exponent**self.order
         errors = [each._replace(sparse=min(each.sparse, most)) for each in estimate.errors]
         return Estimate(estimate.admissible, errors)
+
+    def _reaction_sizes(self, state: State, t: float, tau: float) -> Sizes:
+        if not self._integrals:
+            return self._reaction(state, t + tau / 2)
+        self._integrals.begin(state, t, tau)
+        sizes, values = self._reaction(state, t + tau / 2), self.context.values(t + tau / 2, state)
+        # What comes from other cells may have either sign.
+        more = np.array([each.bounds(values) for each in self._nonlocal])
+        return sizes._replace(decay=sizes.decay + more, growth=sizes.growth + more)
 
     def _judge_stiffness(self, stiff: bool, index: int) -> None:
         stages = len(tableaus.chebyshev(min(index, len(self._reaches) - 1)).c)

@@ -5,16 +5,18 @@ cells that cross at different times, some show the error. Cells that cross toget
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from rdforest.arrays import Array
+from rdforest.arrays import Array, Value
 from rdforest.engine.context import Context
+from rdforest.engine.integrals import StageIntegrals
 from rdforest.engine.kernels.layout import TINY
 from rdforest.engine.state import State
 from rdforest.model.evaluate import evaluate
 from rdforest.model.switches import branches
-from rdforest.model.tree import names_in
+from rdforest.model.tree import names_in, symbol
 
 # The usual error of such a step, over its length times the change in the rate.
 _USUAL_ERROR = 0.05
@@ -23,13 +25,14 @@ _SAMPLE = 2000
 
 
 class Crossings:
-    def __init__(self, context: Context) -> None:
-        model, self._context = context.problem.model, context
-        self._rates = [each.reaction.tree for each in model.species]
+    def __init__(self, context: Context, integrals: StageIntegrals | None) -> None:
+        model, self._context, self._integrals = context.problem.model, context, integrals
+        self._rates, shared = context.problem.switched
         # Steps end on the jumps and corners that depend on time alone.
-        local = {*model.names, *context.problem.grid.local}
-        tests = branches(self._rates, [*model.names, "t"])
+        local = {*model.names, *model.coupling, *context.problem.grid.local}
+        tests = branches(self._rates, [*model.names, *model.coupling, "t"])
         self._tests = [each for each in tests if not local.isdisjoint(names_in(each))]
+        self._tests += map(symbol, shared)
         self._read = names_in(*self._rates)
         if self._tests:
             grid = context.problem.grid
@@ -42,7 +45,11 @@ class Crossings:
         """For each species, in the L2 norm and relative to its densities."""
         if not self._tests:
             return [0.0] * len(state)
-        old, new = self._sampled(state, t), self._sampled(trial, end)
+        before, after = self._context.values(t, state), self._context.values(end, trial)
+        if self._integrals:
+            after |= self._integrals.at(trial, end)
+            after |= {name: before[name] for name in self._integrals.sliding}
+        old, new = self._sampled(before), self._sampled(after)
         crossed = np.zeros(len(self._cells[0]), bool)
         for test in self._tests:
             crossed |= evaluate(test, old) != evaluate(test, new)
@@ -54,8 +61,8 @@ class Crossings:
             for k, change in enumerate(changes)
         ]
 
-    def _sampled(self, state: State, t: float) -> dict[str, Array]:
-        values, shape = self._context.values(t, state), self._context.problem.grid.shape
+    def _sampled(self, values: Mapping[str, Value]) -> dict[str, Array]:
+        shape = self._context.problem.grid.shape
         return {
             name: np.broadcast_to(value, shape)[self._cells] if np.ndim(value) else np.array(value)
             for name in self._read

@@ -10,6 +10,7 @@ from rdforest.arrays import Array, Integers
 from rdforest.engine.codegen import updates as kernel
 from rdforest.engine.compiled import Stencil, Sweep
 from rdforest.engine.context import Context
+from rdforest.engine.integrals import StageIntegrals
 from rdforest.engine.kernels.layout import TINY
 from rdforest.engine.methods.tableaus import Tableau
 from rdforest.engine.state import State
@@ -37,7 +38,8 @@ class Estimate(NamedTuple):
 class RungeKuttaStep:
     """`error` holds the last step's estimate."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, integrals: StageIntegrals | None = None) -> None:
+        self._context, self._integrals = context, integrals
         species = context.problem.model.species
         self._limits, self._noise = np.zeros((len(species), kernel.LIMITS)), [0.0] * len(species)
         self._limits[:, kernel.LEAST] = [each.least for each in species]
@@ -70,12 +72,24 @@ class RungeKuttaStep:
         sweep.numbers[-1, kernel.STAGE_NUMBERS :] = self._limits.ravel()
         self._addresses[_START], self._addresses[_RESULT] = state.addresses, result.addresses
         sweep.fields[...] = self._addresses[states].reshape(len(table), -1)
-        sweep.run()
+        if self._integrals:
+            self._stage_by_stage(sweep, states, self._integrals)
+        else:
+            sweep.run()
         reports = sweep.reports.reshape(-1, species, kernel.REPORTS)
         with np.errstate(all="ignore"):
             most, sums = reports.max(axis=0).tolist(), reports.sum(axis=0).tolist()
         admissible = not any(each[kernel.FAILED] for each in sums)
         return Estimate(admissible, list(map(_errors, most, sums, self._noise)))
+
+    def _stage_by_stage(self, sweep: Sweep, states: Integers, integrals: StageIntegrals) -> None:
+        """A stage cannot begin in any cell until the one before has ended in all."""
+        for stage, time in enumerate(sweep.numbers[:, kernel.TIME].tolist()):
+            if stage:
+                old = self._buffers[states[stage, kernel.OLD] - _EVEN]
+                self._context.couple(integrals.at(old, time))
+            sweep.run_stage(stage)
+        self._context.couple(integrals.start)
 
 
 def _errors(most: list[float], sums: list[float], noise: float) -> Errors:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from rdforest.case.case import Problem
 from rdforest.engine.space.advection import Advection, limited_value
 from rdforest.engine.space.density import TRIAL, at_density, not_negative
 from rdforest.engine.space.diffusion import Diffusion
@@ -10,7 +11,7 @@ from rdforest.engine.space.mesh import DEEP, NORMAL, ON_FACE, WEIGHT, BoundaryFa
 from rdforest.engine.space.term import Flow, Term, finite
 from rdforest.grid.boundary import ROUNDING, Boundary, boundary_names
 from rdforest.model.derivative import derivative
-from rdforest.model.tree import ZERO, Expr, maximum, minimum, symbol, where
+from rdforest.model.tree import ONE, ZERO, Expr, maximum, minimum, symbol, where
 
 # The ghost cell may cancel the flow into an empty cell, but with rounding must not exceed it.
 _SHORTFALL = 1e-13
@@ -28,10 +29,13 @@ class BoundaryTerm(Term):
         """The value on the boundary, the influx through it, or the value outside a leak."""
         if condition.data is None:
             return ZERO
-        data = self.mesh.at(condition.data.tree, ON_FACE)
+        data = self.on_face(condition.data.tree)
         if self.species.nonnegative and condition.kind != "influx":
             return where(data > -ROUNDING, abs(data), data)
         return data
+
+    def on_face(self, tree: Expr) -> Expr:
+        return self.mesh.at(tree, ON_FACE, densities_on_face(self.problem, self.mesh))
 
     def velocity(self, axis: int, own: Expr | None = None) -> Expr:
         """V, extrapolated from the two inner faces behind; or if there are none, the cell's own."""
@@ -65,8 +69,9 @@ class Exchange(BoundaryTerm):
     """The flow loss·c₀ − gain·g out of the cell beside the boundary, where g is the data.
 
     For a value g on the face it is the flux V g − D (g − c₀)/(Δ/2), over Δ. A leak k puts the
-    resistance 1/k in series with that half cell. An influx is the whole flux. With the limited
-    scheme, the wind's flux through open and given boundaries is left to `Outflow`.
+    resistance 1/k in series with that half cell. An influx is the whole flux, and the influx s − k
+    w is the leak k with g = s/k. With the limited scheme, the wind's flux through open and given
+    boundaries is left to `Outflow`.
     """
 
     def flows(self) -> list[Flow]:
@@ -82,15 +87,16 @@ class Exchange(BoundaryTerm):
         """The loss and the gain."""
         inverse_width = 1 / self.mesh.grid.axes[axis].spacing
         wind = self.velocity(axis, data if self.is_given(condition) else None)
-        leak = ZERO
+        own, leak = self.mesh.at(symbol(self.species.name), 0), ZERO
         if condition.leak:
-            leak = WEIGHT * not_negative(self.mesh.at(condition.leak.tree, ON_FACE))
+            leak = WEIGHT * (k := not_negative(self.on_face(condition.leak.tree)))
+            if condition.kind == "influx":
+                data = where(k > 0, maximum(data / k, self.species.least), own)
             wind = self._primed(axis, wind, leak, data)
         if condition.kind == "open":
             return (ZERO if self.limited else maximum(wind, ZERO) * inverse_width), ZERO
-        if condition.kind == "influx":
+        if condition.kind == "influx" and not condition.leak:
             return ZERO, WEIGHT * inverse_width
-        own = self.mesh.at(symbol(self.species.name), 0)
         # As at any face, so that a reservoir can feed an empty cell when D vanishes there.
         ends = own, own if self.species.carrier else data
         diffusion = Diffusion(self.problem, self.mesh, self.own, self.limited)
@@ -102,7 +108,8 @@ class Exchange(BoundaryTerm):
             loss, gain = loss + maximum(wind, ZERO), gain - minimum(wind, ZERO)
         if condition.leak:
             share = leak / where(leak > 0, leak + gain, 1)
-            loss, gain = share * loss, share * gain
+            loss = share * loss
+            gain = WEIGHT * (ONE - share) if condition.kind == "influx" else share * gain
         return loss * inverse_width, gain * inverse_width
 
     def _primed(self, axis: int, wind: Expr, leak: Expr, outside: Expr) -> Expr:
@@ -155,6 +162,11 @@ class Outflow(BoundaryTerm):
             inwards = where(wind < 0, inwards * inverse_width, ZERO)
             rise = limited_value(ZERO, 2 * (last - data), behind - last)
             yield Flow(faces, inwards * rise * (1 - _SHORTFALL), 0, -1, 2 * inwards * last)
+
+
+def densities_on_face(problem: Problem, mesh: Mesh) -> dict[str, Expr]:
+    species = problem.model.species
+    return {each.name: extrapolated(mesh, symbol(each.name), each.nonnegative) for each in species}
 
 
 def extrapolated(mesh: Mesh, tree: Expr, nonnegative: bool) -> Expr:

@@ -7,20 +7,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdforest.arrays import Array
+from rdforest.arrays import Array, Value
 from rdforest.case.case import Problem
 from rdforest.engine.space.advection import Advection
 from rdforest.engine.space.boundary import Exchange, Outflow
 from rdforest.engine.space.diffusion import Diffusion
+from rdforest.engine.space.integrals import Nonlocal
 from rdforest.engine.space.mesh import Evaluator, Mesh
 from rdforest.engine.space.reaction import Reaction
 from rdforest.engine.space.term import Term, Values
+from rdforest.model.evaluate import evaluate
 from rdforest.model.tree import ZERO, Expr, apply
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-TERMS: list[type[Term]] = [Reaction, Diffusion, Advection, Exchange, Outflow]
+TERMS: list[type[Term]] = [Reaction, Nonlocal, Diffusion, Advection, Exchange, Outflow]
 # The cell Péclet number must be under 2 by more than rounding can undo.
 _PECLET_MARGIN = 1e-6
 
@@ -66,13 +68,28 @@ class Operator:
 
     def values(self, t: float, w: Array) -> Values:
         species = dict(zip(self.mesh.species, w, strict=True))
-        return {**self.problem.forcing.at(t), **self.mesh.layers, **species, "t": t}
+        return self.completed({**self.problem.values_at(t), **self.mesh.layers, **species})
+
+    def completed(self, values: Values) -> dict[str, Value]:
+        """With the integrals that the reactions read, and the side of each switch on those."""
+        model, switches = self.problem.model, self.problem.switched.switches
+        known = self.problem.integrals.added(values, model.coupling)
+        return known | {name: float(evaluate(each.above, known)) for name, each in switches.items()}
 
     def rate(self, t: float, w: Array) -> Array:
-        values, total = self.values(t, w), np.zeros((len(w), w[0].size))
-        for term in self.terms(self.limited(values)):
+        values = self.values(t, w)
+        return self._sum(self.terms(self.limited(values)), values).reshape(w.shape)
+
+    def transport(self, values: Values) -> Array:
+        """The rate without the reactions."""
+        terms = self.terms(self.limited(values))
+        return self._sum([each for each in terms if not isinstance(each, Reaction)], values)
+
+    def _sum(self, terms: Sequence[Term], values: Values) -> Array:
+        total = np.zeros((len(self.mesh.species), self.mesh.grid.size))
+        for term in terms:
             total[term.own] += term.rate(values)
-        return total.reshape(w.shape)
+        return total.reshape(-1, *self.mesh.grid.shape)
 
     def jacobian(self, t: float, w: Array) -> "sparse.csr_array":
         """∂F/∂w, for the flattened F and w."""

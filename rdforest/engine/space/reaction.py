@@ -7,4 +7,5 @@ class Reaction(Term):
     """dw/dt = f(t, x, w), at the centre of each cell of the habitat."""
 
     def flows(self) -> list[Flow]:
-        return [Flow(self.mesh.cells, self.mesh.at(self.species.reaction.tree, 0), None, 0)]
+        rate = self.problem.switched.rates[self.own]
+        return [Flow(self.mesh.cells, self.mesh.at(rate, 0), None, 0)]

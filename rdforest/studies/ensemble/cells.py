@@ -9,6 +9,7 @@ from rdforest.arrays import Array, Integers
 from rdforest.case.case import Case, problem_of, with_problem
 from rdforest.engine.kernels.layout import BLOCK
 from rdforest.grid.grid import Grid
+from rdforest.model.draws import has_draws
 from rdforest.model.tree import symbol
 from rdforest.studies.ensemble.symbols import node_of, with_symbols
 
@@ -26,6 +27,7 @@ class Cells:
             and not problem.grid.axes
             and problem.forcing.reads.isdisjoint(nodes)
             and not any(event.condition or event.stop for event in problem.events)
+            and not has_draws(*problem.event_trees())
         )
         symbols = {n: symbol(s) for n, s in zip(nodes, self._layers, strict=True) if n}
         problem = with_symbols(problem, symbols)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rdforest.case.case import Problem
 from rdforest.case.overrides import key_path
-from rdforest.model.model import Formula
+from rdforest.model.formula import Formula
 from rdforest.model.tree import Expr, rewrite
 
 
@@ -40,6 +40,7 @@ def with_symbols(problem: Problem, symbols: Mapping[Expr, Expr]) -> Problem:
         for each in model.species
     )
     parameters = {k: replace(p, formula=new(p.formula)) for k, p in model.parameters.items()}
+    integrals = {name: each.changed(new) for name, each in model.integrals.items()}
     boundaries = {
         key: replace(each, data=each.data and new(each.data), leak=each.leak and new(each.leak))
         for key, each in problem.boundaries.items()
@@ -55,7 +56,7 @@ def with_symbols(problem: Problem, symbols: Mapping[Expr, Expr]) -> Problem:
     )
     return replace(
         problem,
-        model=replace(model, species=species, parameters=parameters),
+        model=replace(model, species=species, parameters=parameters, integrals=integrals),
         initial={name: new(each) for name, each in problem.initial.items()},
         included={name: new(each) for name, each in problem.included.items()},
         boundaries=boundaries,

@@ -12,8 +12,7 @@ import numpy as np
 from rdforest.arrays import Array, Integers
 from rdforest.case.case import Case, problem_of, source_of
 from rdforest.errors import InputError, suggest
-from rdforest.model.operations import NOISE
-from rdforest.model.tree import postorder
+from rdforest.model.draws import has_draws
 from rdforest.studies.ensemble.job import SEED
 from rdforest.studies.inputs import Varied, check_names, choice_label, short_name
 
@@ -116,13 +115,12 @@ def _check_random(case: Case, design: Design) -> None:
         isinstance(entry, dict) and "range" in entry and name not in design.columns
         for name, entry in entries.items()
     )
-    trees = [
-        f.tree for n, f in problem_of(case).initial.items() if f"initial.{n}" not in design.columns
-    ]
-    if not drawn and not any(node.op in NOISE for node in postorder(*trees)):
+    problem = problem_of(case)
+    trees = [f.tree for n, f in problem.initial.items() if f"initial.{n}" not in design.columns]
+    if not drawn and not has_draws(*problem.model.with_inner(*trees), *problem.event_trees()):
         raise InputError(
             "nothing in the case is random, so all would be the same",
-            "Use uniform() or normal() in [initial], or a parameter with a range and every. "
+            "Use a draw in [initial] or in an event, or a parameter with a range and every. "
             "For parameters that are uncertain but constant, use --samples.",
             "replicates",
         )

@@ -75,7 +75,8 @@ class AxisCoefficients:
         )
         data = [formula for _, each in self.boundaries.sets for formula in each.formulas]
         timed = any("t" in each.variables for each in (self._diffusivity, *data))
-        self._steady = not timed and not any(each.living or each.timed for each in self._watched)
+        living = species.boundary_reads or any(each.living or each.timed for each in self._watched)
+        self._steady = not timed and not living
         self._known: dict[tuple[int, bool], Coefficients] = {}
         self.idle = self._diffusivity.is_zero and not data
 

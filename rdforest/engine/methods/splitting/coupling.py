@@ -14,7 +14,8 @@ from rdforest.engine.fields import Maxima
 from rdforest.engine.state import State
 from rdforest.grid.grid import Grid
 from rdforest.model.derivative import derivative
-from rdforest.model.model import Formula, Species
+from rdforest.model.formula import Formula
+from rdforest.model.model import Species
 from rdforest.model.tree import ZERO, Expr, apply
 
 # The τω to keep under, which leaves room for the reactions.

@@ -8,6 +8,7 @@ from rdforest.engine.context import Context
 from rdforest.engine.methods.doubling import DoubledMethod, Doubling
 from rdforest.engine.methods.splitting.coefficients import lines_alike
 from rdforest.engine.methods.splitting.coupling import CouplingLimit
+from rdforest.engine.methods.splitting.integrals import NonlocalReaction
 from rdforest.engine.methods.splitting.reaction import Reaction
 from rdforest.engine.methods.splitting.step import Step
 from rdforest.engine.methods.splitting.transport import Transport, check_terms
@@ -45,21 +46,24 @@ class Splitting(DoubledMethod):
         mobile = [
             i for i, each in enumerate(problem.model.species) if each.mobile and problem.grid.axes
         ]
+        coupled = bool(problem.model.coupling)
         kernels = ["react"] + ["compare"] * bool(
-            mobile and (schedule.tolerance or scheme.high_order)
+            (mobile or coupled) and (schedule.tolerance or scheme.high_order)
         )
         implicit = [each for each in problem.model.species if each.diffuses and not each.carrier]
         if implicit and len(problem.grid.axes) > 1:
             kernels.append("adi" if lines_alike(context, implicit[0]) else "adi_varying")
         load_kernels(kernels, context.workers)
         self._transports = [t for index in mobile if not (t := Transport(context, index)).idle]
-        self._reaction = Reaction(context, alone=not self._transports)
+        alone = not self._transports and not coupled
+        self._reaction = (NonlocalReaction if coupled else Reaction)(context, not self._transports)
         self._coupling = CouplingLimit(context)
         self._strang = scheme.splitting == "strang" and bool(self._transports)
-        self.order = 2 if self._strang and scheme.sigma == 0.5 else 1
-        self.controls_error = bool(schedule.tolerance) and not self._transports
+        symmetric = self._strang or (coupled and not self._transports)
+        self.order = 2 if symmetric and scheme.sigma == 0.5 else 1
+        self.controls_error = bool(schedule.tolerance) and alone
         self.stability_varies = self._coupling.varies
-        self._extrapolates_fixed = bool(scheme.high_order and schedule.step and self._transports)
+        self._extrapolates_fixed = bool(scheme.high_order and schedule.step and not alone)
         # (transport, its start and its length as shares of the step)
         self._sequence = [(each, 0.0, 1.0) for each in self._transports]
         moving = {each.species.name for each in self._transports}

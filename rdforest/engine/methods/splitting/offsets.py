@@ -14,12 +14,12 @@ from rdforest.engine.context import Context
 from rdforest.engine.methods.splitting.boundaries import Boundaries
 from rdforest.engine.methods.splitting.coefficients import Coefficients
 from rdforest.engine.methods.splitting.step import Step
-from rdforest.engine.space.boundary import extrapolated
+from rdforest.engine.space.boundary import densities_on_face
 from rdforest.engine.space.mesh import ON_FACE, BoundaryFaces, Evaluator
 from rdforest.engine.state import State
 from rdforest.model.derivative import derivative
 from rdforest.model.model import Species
-from rdforest.model.tree import Expr, symbol
+from rdforest.model.tree import Expr
 
 # A step whose middle is this near that of the split step, for its length, is the whole of it.
 _CENTRED = 1e-3
@@ -54,11 +54,9 @@ class Offsets:
 
     def _reaction(self, faces: BoundaryFaces, value: Expr) -> Evaluator:
         """The other species are extrapolated to the faces."""
-        mesh, reaction, name = self._context.mesh, self._species.reaction.tree, self._species.name
-        densities = {
-            each.name: extrapolated(mesh, symbol(each.name), each.nonnegative)
-            for each in self._context.problem.model.species
-        }
+        mesh, name = self._context.mesh, self._species.name
+        reaction = self._context.problem.switched.rates[mesh.species.index(name)]
+        densities = densities_on_face(self._context.problem, mesh)
         trees = (reaction, derivative(reaction, name))
         return Evaluator(faces, [mesh.at(f, ON_FACE, densities | {name: value}) for f in trees])
 

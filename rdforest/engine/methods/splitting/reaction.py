@@ -13,7 +13,7 @@ from rdforest.engine.kernels import layout
 from rdforest.engine.state import State, aligned_zeros
 from rdforest.errors import SimulationError
 from rdforest.grid.grid import within
-from rdforest.model.switches import STEP, at_start, sliding
+from rdforest.model.switches import FIXED_SLIDING, STEP, at_start, sliding
 
 # An irrational share, so that the points of a first substep cannot all meet one phase of a season.
 _FORCED_SHARE = (3 - 5**0.5) / 2
@@ -21,8 +21,6 @@ _FORCED_SHARE = (3 - 5**0.5) / 2
 _FIXED_TOLERANCE = 0.05
 # A smooth run checks the substeps by comparing whole steps, so they need no margin of their own.
 _SMOOTH_MARGIN = 10
-# What stopping on a threshold may cost the other densities in a fixed step.
-_FIXED_SLIDING = 1e-3
 
 
 class Reaction:
@@ -36,9 +34,9 @@ class Reaction:
 
         self._context, problem, workers = context, context.problem, context.workers
         model, scheme, grid = problem.model, problem.scheme, problem.grid
-        roots = [within(grid, each.reaction.tree) for each in model.species]
+        roots = [within(grid, each) for each in problem.switched.rates]
         changing = [*model.names, *map(at_start, [*model.names, "t"]), STEP]
-        roots = sliding(roots, model.names, problem.schedule.tolerance or _FIXED_SLIDING)
+        roots = sliding(roots, model.names, problem.schedule.tolerance or FIXED_SLIDING)
         lifted = lift(roots, changing, grid.local)
         self._inputs = Inputs(context)
         self._fields = [np.empty(grid.shape) for _ in lifted.fields]
@@ -106,8 +104,7 @@ class Reaction:
         # The cell furthest from converging; argmax takes NaN as the largest.
         cell = first + int(np.argmax(trouble.max(axis=0)))
         return reaction_failure(
-            self._context.problem,
-            self._context.forcing,
+            self._context,
             np.array([state[index].flat[cell] for index in range(len(state))]),
             cell,
             report[layout.TIME],

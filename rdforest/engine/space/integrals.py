@@ -1,0 +1,120 @@
+"""The nonlocal term: how a reaction depends on other cells, through kernels, totals and means."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rdforest.arrays import Array, Value
+from rdforest.case.case import Problem
+from rdforest.engine.space.term import Flow, Term, Values, finite
+from rdforest.model.derivative import derivative
+from rdforest.model.evaluate import evaluate
+from rdforest.model.integrals import TOTAL, Integral
+from rdforest.model.tree import ZERO, Expr, names_in
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+
+class Nonlocal(Term):
+    """For f(w, I) with I = K g(w), the part (∂f/∂I) K (∂g/∂w) of the Jacobian.
+
+    K is a convolution, or a row of equal weights. The reaction term reads I as it does a map, so
+    the rate is all in that term. With a total or a mean, the Jacobian is dense.
+    """
+
+    def flows(self) -> list[Flow]:
+        return []
+
+    def jacobian(self, values: Values) -> "sparse.csr_array":
+        from scipy import sparse
+
+        size, count = self.mesh.grid.size, len(self.mesh.species)
+        known = {
+            name: sparse.eye_array(size, count * size, k=index * size, format="csr")
+            for index, name in enumerate(self.mesh.species)
+        }
+
+        def chained(slopes: dict[str, Expr]) -> "sparse.csr_array":
+            total = sparse.csr_array((size, count * size))
+            for name in slopes.keys() & known.keys():
+                total += sparse.diags_array(self._field(slopes[name], values).ravel()) @ known[name]
+            return total
+
+        for name, (integral, slopes) in self._inner.items():
+            if integral.kernel:
+                matrix = self.problem.integrals.convolution(integral, values).matrix()
+                known[name] = matrix @ chained(slopes)
+            else:
+                grid = self.mesh.grid
+                weight = grid.cell_size / (1 if integral.function == TOTAL else grid.area)
+                row = sparse.csr_array(np.full((1, size), weight)) @ chained(slopes)
+                known[name] = sparse.csr_array(np.ones((size, 1))) @ row
+        return chained(self._outer)
+
+    def bounds(self, values: Values) -> Array:
+        known = dict(zip(self.mesh.species, np.eye(len(self.mesh.species)), strict=True))
+
+        def chained(slopes: dict[str, Expr], integral: Integral | None) -> Array:
+            total = np.zeros(len(self.mesh.species))
+            for name in (name for name in slopes if name in known):
+                sizes = np.abs(evaluate(slopes[name], values))
+                if integral and not integral.kernel:
+                    total += known[name] * self.problem.integrals.of(integral, sizes, values)
+                else:
+                    total += known[name] * self.mesh.grid.habitat(sizes).max()
+            return total
+
+        for name, (integral, slopes) in self._inner.items():
+            # What stays is in addition to what arrives.
+            stays = bool(integral.kernel and integral.kernel.stays)
+            known[name] = (1 + stays) * chained(slopes, integral)
+        return chained(self._outer, None)
+
+    @cached_property
+    def _outer(self) -> dict[str, Expr]:
+        return slopes_of(self.species.reaction.tree, list(self.problem.model.coupling))
+
+    @cached_property
+    def _inner(self) -> dict[str, tuple[Integral, dict[str, Expr]]]:
+        return inner_slopes(self.problem, self.species.reaction.tree)
+
+    def _field(self, tree: Expr, values: Values) -> Array:
+        grid = self.mesh.grid
+        inside = np.ones(grid.shape, dtype=bool) if grid.mask is None else grid.mask
+        return np.where(inside, evaluate(tree, values), 0.0)
+
+
+class RateOfChange:
+    """The derivative in time of a tree that reads integrals, by the chain rule."""
+
+    def __init__(self, problem: Problem, tree: Expr) -> None:
+        self._integrals, self._inner = problem.integrals, inner_slopes(problem, tree)
+        self._outer = slopes_of(tree, ["t", *self._inner])
+
+    def __call__(self, values: Values, rates: Values) -> float:
+        """`rates` has that of each species."""
+        known: dict[str, Value] = {**rates, "t": 1.0}
+
+        def chained(slopes: dict[str, Expr]) -> Array:
+            with np.errstate(all="ignore"):
+                return np.asarray(sum(evaluate(s, values) * known[n] for n, s in slopes.items()))
+
+        for name, (integral, slopes) in self._inner.items():
+            known[name] = self._integrals.of(integral, chained(slopes), values)
+        return float(chained(self._outer))
+
+
+def slopes_of(tree: Expr, names: list[str]) -> dict[str, Expr]:
+    """The partial derivatives that do not vanish."""
+    read = names_in(tree)
+    slopes = {name: derivative(tree, name) for name in names if name in read}
+    return {name: finite(slope) for name, slope in slopes.items() if slope is not ZERO}
+
+
+def inner_slopes(problem: Problem, tree: Expr) -> dict[str, tuple[Integral, dict[str, Expr]]]:
+    """Each integral that the tree reads, with the derivatives of its argument."""
+    read = problem.model.integrals_in(tree)
+    names = [*problem.model.names, *read, "t"]
+    return {name: (each, slopes_of(each.argument.tree, names)) for name, each in read.items()}
