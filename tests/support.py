@@ -5,11 +5,18 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 from scipy.integrate import solve_ivp
+from scipy.special import ndtr
 from typer.testing import CliRunner
 
 from rdforest.cli import app
 
 ROOT = Path(__file__).parent.parent
+FLY = {"fly": {"shape": "gaussian", "scale": 1}}
+
+
+def gaussian_matrix(cells, width, scale=1.0, drift=0.0):
+    apart = (np.arange(cells)[:, None] - np.arange(cells)) * width - drift
+    return ndtr((apart + width / 2) / scale) - ndtr((apart - width / 2) / scale)
 
 
 def grid(*cells, end=1.0, **more):

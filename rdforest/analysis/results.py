@@ -1,7 +1,7 @@
 """What all analyses return: labelled data that says what it is and where it came from."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,8 +38,8 @@ def labelled(
     return xarray.Dataset(variables, coordinates, common | attributes)
 
 
-def left_out(case: Case) -> list[str]:
-    names = [event.name for event in problem_of(case).events]
+def left_out(case: Case, taken: Container[str] = ()) -> list[str]:
+    names = [event.name for event in problem_of(case).events if event.name not in taken]
     return [f"The events ({', '.join(names)}) play no part here."] if names else []
 
 

@@ -44,6 +44,7 @@ def build_problem(case: CaseFile, recipe: Recipe, scope: Scope) -> Problem:
     grid = replace(grid, changing=(*grid.changing, *convolved))
     # The maps that nothing uses are not kept, so parameters that read them have no value.
     dropped = scope.sources.layer_names - {*grid.local}
+    scope.forcing.drop_maps(dropped)
     kept = {
         name: each
         for name, each in parameters.items()

@@ -99,6 +99,17 @@ class Problem:
         """The names of the fields that a simulation yields."""
         return [*self.model.names, *self.included]
 
+    @property
+    def movers(self) -> list[str]:
+        """The species that have fluxes, or that a kernel changes."""
+        model = self.model
+        changes = [(each.name, each.reaction) for each in model.species]
+        changes += [pair for event in self.events for pair in event.changes.items()]
+        jumping = {
+            n for n, f in changes if any(e.kernel for e in model.integrals_in(f.tree).values())
+        }
+        return [each.name for each in model.species if each.mobile or each.name in jumping]
+
     def is_spatial(self, name: str) -> bool:
         local = {*self.grid.local, *self.model.names}
         return name not in self.included or bool(names_in(self.included[name].tree) & local)

@@ -32,7 +32,8 @@ def build_event(name: str, table: EventTable, schedule: Schedule, scope: Scope) 
         else scope.at_an_instant(text, f"{key}.{part}", noise=table.when is None)
         for part, text in (("when", table.when), ("region", table.region))
     )
-    return Event(name, times, condition, region, changes, table.stop, table.note)
+    every = table.every if table.until is None or table.until >= schedule.end else None
+    return Event(name, times, condition, region, changes, table.stop, table.note, every)
 
 
 def _times(table: EventTable, schedule: Schedule) -> tuple[float, ...]:

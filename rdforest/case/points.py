@@ -22,12 +22,12 @@ def read_points(table: PointsTable, grid: Grid) -> tuple[Array, Array]:
         raise InputError("the case has no grid to put points on", "Give it a [grid].")
     names = [table.x, table.y][: len(grid.axes)] + ([size] if isinstance(size, str) else [])
     if isinstance(table.points, str):
-        rows = Table(Path(table.points), names, table.sheet, table.decimal)
+        rows = Table(Path(table.points), names, table.sheet, table.decimal, where=table.where)
         columns = np.array([rows.numbers(name) for name in names])
         for column, row in np.argwhere(np.isnan(columns))[:1]:
             raise rows.error(row, f"'{names[column]}' is empty", "Fill it in, or remove the row.")
-    elif isinstance(size, str):
-        raise InputError(f"listed points have no column {size!r}", "Give a number.")
+    elif isinstance(size, str) or table.where:
+        raise InputError("listed points have no columns", "Give a number, and no 'where'.")
     else:
         columns = np.array(table.points).T
     sizes = columns[-1] if isinstance(size, str) else np.full(columns.shape[1], size)

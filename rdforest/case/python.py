@@ -122,7 +122,16 @@ def _completed(entry: dict[str, Any]) -> dict[str, Any]:
         if not (is_table(series) or is_labelled(series)):
             series = entry["series"] = _records(series, ["time", "value"], "a time and a value")
         entry.setdefault("time", _time_column(series) or "time")
-        if len(others := [name for name in _columns(series) if name != entry["time"]]) == 1:
+        if (
+            len(
+                others := [
+                    name
+                    for name in _columns(series)
+                    if name not in (entry["time"], *entry.get("where", ()))
+                ]
+            )
+            == 1
+        ):
             entry.setdefault("column", others[0])
     if _is_data(entry.get("points")):
         points = entry["points"]

@@ -156,6 +156,13 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _wanted(value: Any) -> Any:
+    if value == [] or any(isinstance(each, dict | list) for each in _listed(value)):
+        raise Refusal(f"got {value!r:.60}", 'Give a value or a list, as in { NAME = ["A", "B"] }.')
+    return value
+
+
+Where = dict[str, Annotated[Any, PlainValidator(_wanted)]]
 Expression = Annotated[Any, PlainValidator(_field)]
 PerAxis = Annotated[Any, PlainValidator(_per_axis)]
 Number = Annotated[float, BeforeValidator(_constant)]
@@ -331,6 +338,7 @@ class FitTable(Table):
     starts: Annotated[Count, Field(le=1000)] | None = None
     crs: str | int | None = None
     missing: Numbers | None = None
+    where: Where = {}
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     dates: Literal["dmy", "mdy", "ymd", "excel"] | None = None

@@ -23,8 +23,8 @@ MAX_NAME_LENGTH = 60
 MAX_SPECIES = 40
 MAX_PARAMETERS = 1000
 _DRAWS = (
-    "Draws may stand only in [initial] values, in an event's set, and in the region of a timed event. "
-    "For a parameter that changes by chance, give { range = [low, high], every = period }."
+    "Draws may stand only in [initial] values, in an event's set, and in the region of a timed "
+    "event. For a parameter that changes by chance, give { range = [low, high], every = period }."
 )
 
 

@@ -19,7 +19,8 @@ _FIRST_EXCEL_DAY = 10_000
 def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, list[str]]:
     """Times in order, their values, and warnings."""
     names = [table.time, table.column]
-    rows = Table(Path(table.series), names, table.sheet, table.decimal, table.dates, timed=names)
+    options = (table.sheet, table.decimal, table.dates)
+    rows = Table(Path(table.series), names, *options, timed=names, where=table.where)
     values, warnings = without_codes(rows.numbers(table.column), table.missing), []
     times = times_in(rows, table.time, schedule)
     known = np.isfinite(values)
@@ -36,7 +37,11 @@ def read_series(table: SeriesTable, schedule: Schedule) -> tuple[Array, Array, l
     order = np.flatnonzero(known)[np.argsort(times[known], kind="stable")]
     repeats = np.diff(times[order]) == 0
     for row in order[1:][repeats & (np.diff(values[order]) != 0)][:1].tolist():
-        raise rows.error(row, "gives a second value for its time", "Keep one row for each time.")
+        raise rows.error(
+            row,
+            "gives a second value for its time",
+            "Keep one row for each time. To pick some rows, add where = { COLUMN = VALUE }.",
+        )
     order = order[np.r_[True, ~repeats][: len(order)]]
     _check_cover(times[order], table, schedule)
     return times[order], values[order] * table.scale + table.offset, warnings

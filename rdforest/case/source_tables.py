@@ -1,11 +1,11 @@
-"""The keys of the tables that stand in for a value: a raster, points, or a time series."""
+"""The keys of the tables that stand in for a value: a raster, shapes, points, or a time series."""
 
 import datetime as dt
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from rdforest.case.schema import Count, Number, Numbers, Pair, Positive, Table
+from rdforest.case.schema import Count, Number, Numbers, Pair, Positive, Table, Where
 
 
 class RasterTable(Table):
@@ -21,9 +21,29 @@ class RasterTable(Table):
     nodata: Number | None = None
     resampling: Literal["nearest", "mode", "bilinear", "average", "min", "max"] | None = None
     crs: str | int | None = None
+    times: Annotated[list[dt.datetime | dt.date | str | float], Field(min_length=1)] | None = None
+    between: Literal["ramps", "steps"] = "ramps"
+    repeat: Positive | None = None
+
+
+class ShapesTable(Table):
+    """`default` is the value where there is no feature."""
+
+    file: str
+    layer: str | None = None
+    where: Where = Field(default_factory=dict)
+    column: str | None = None
+    classes: dict[str, Number] | None = None
+    default: Number = 0.0
+    scale: Number = 1.0
+    offset: Number = 0.0
+    missing: Numbers | None = None
+    nodata: Number | None = None
+    crs: str | int | None = None
 
 
 class FromTable(Table):
+    where: Where = Field(default_factory=dict)
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
 

@@ -4,13 +4,15 @@ import io
 import json
 import re
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from rdforest.errors import InputError, RdforestError, SimulationError
+from rdforest.errors import InputError, RdforestError, RdforestWarning, SimulationError
 from rdforest.reading.inputs import noting_reads
 
 if TYPE_CHECKING:
@@ -46,6 +48,16 @@ class Report(NamedTuple):
 
 def say(text: str, *, aside: bool = False) -> None:
     print(_CONTROL.sub("?", text), file=sys.stderr if aside else sys.stdout)
+
+
+@contextmanager
+def warnings_said() -> Iterator[None]:
+    """For a command that calls a public function, which would warn in Python's way."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RdforestWarning)
+        yield
+    for each in caught:
+        say(f"Warning: {each.message}", aside=True)
 
 
 def load(case: str, settings: list[str] | None) -> "Case":

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rdforest.cli.common import JsonOption, OverwriteOption, Report
+from rdforest.cli.common import JsonOption, OverwriteOption, Report, warnings_said
 from rdforest.errors import blame
 from rdforest.progress import waiting
 
@@ -36,6 +36,16 @@ def export(
     totals: Annotated[
         bool, typer.Option("--totals", help="A CSV of sums over the habitat.")
     ] = False,
+    zones: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Polygons, for a CSV of the sums in each.")
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column that names the zones.")
+    ] = None,
+    layer: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The layer of the zones, if there are several."),
+    ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> Report:
@@ -54,14 +64,15 @@ def export(
         return next(p for p in paths if not any(same_file(p, Path(each)) for each in written))
 
     names, written = [name.strip() for e in species or [] for name in e.split(",")], list[str]()
-    with waiting("Exporting"), open_result(file) as result, blame(file=str(file)):
+    totals = totals or bool(zones)
+    with warnings_said(), waiting("Exporting"), open_result(file) as result, blame(file=str(file)):
         if (
             output
             or totals
             or "y" not in result.dims
             or not (maps := exportable(as_modelled(result)))
         ):
-            jobs = [("-totals" * totals, ".csv", names)]
+            jobs = [("-zones" if zones else "-totals" * totals, ".csv", names)]
         else:
             # A name from the file must not lead out of the folder.
             safe = {n: "".join(c if c.isalnum() else "_" for c in n) for n in names or maps}
@@ -69,7 +80,15 @@ def export(
         for ending, suffix, chosen in jobs:
             path = output or named(ending, suffix)
             export(
-                result, path, species=chosen, times=times or [], totals=totals, overwrite=overwrite
+                result,
+                path,
+                species=chosen,
+                times=times or [],
+                totals=totals,
+                zones=zones,
+                by=by,
+                layer=layer,
+                overwrite=overwrite,
             )
             written.append(str(path))
     return Report({"outputs": written}, [f"Wrote {', '.join(written)}."])

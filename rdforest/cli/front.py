@@ -51,7 +51,9 @@ def front(
     with waiting("Reading"):
         found = front(file, species=species, level=level)
     measure, name = found["position"].attrs["long_name"], found.attrs["field"]
-    fields: dict[str, Any] = {key: float(found[key]) for key in ("speed", "uncertainty", "level")}
+    fields: dict[str, Any] = {
+        key: finite(float(found[key])) for key in ("speed", "uncertainty", "level")
+    }
     fields |= {"species": name, "measure": measure, "times": found["time"].values.tolist()}
     fields["positions"] = [finite(each) for each in found["position"].values]
     fields["used"] = found["used"].values.tolist()
@@ -64,17 +66,18 @@ def front(
     used = found["time"].values[found["used"].values]
     units = [found[axis].attrs.get("units", "") for axis in ("x", "time")]
     unit = f"{'/'.join(units)} " if all(units) else ""
-    lines = [
-        f"The front at {name} = {fields['level']:.6g}, in {counted(len(used), 'record')} "
-        f"from t = {used[0]:g} to {used[-1]:g}",
-        f"Speed {_with_doubt(fields['speed'], fields['uncertainty'])} {unit}"
-        + (
+    lines = [f"The front at {name} = {fields['level']:.6g}"]
+    if fields["speed"] is None:
+        lines.append("It accelerates, so it has no speed.")
+    else:
+        lines[0] += f", in {counted(len(used), 'record')} from t = {used[0]:g} to {used[-1]:g}"
+        way = (
             "outwards, of a disc with the same area"
             if measure == "radius"
             else f"towards +{measure}"
-        ),
-        *(columns(rows) if len(rows) > 1 else []),
-    ]
+        )
+        lines.append(f"Speed {_with_doubt(fields['speed'], fields['uncertainty'])} {unit}{way}")
+        lines += columns(rows) if len(rows) > 1 else []
     if "area" in found:
         fields["area"] = found["area"].values.tolist()
         lines.append(f"Invaded area at t = {fields['times'][-1]:g}: {fields['area'][-1]:.6g}")

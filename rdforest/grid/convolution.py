@@ -27,9 +27,10 @@ _BANDS = ((8, 1e-7), (2, 1e-9))
 _LENGTH_RATIO = 1.3
 # Arithmetic on smaller numbers is slow.
 _SMALLEST = 1e-250
-# In nanoseconds, for each product of a direct sum along an axis, and over a plane; for each point
-# of an FFT and its inverse; and for each call of those. Fixed, so that results repeat.
-_ALONG_COST, _PLANE_COST, _FFT_COST, _CALL_COST = 0.6, 1.0, 22.0, 40_000.0
+# In nanoseconds: each product of a direct sum on a line, along an axis of a plane, and over a
+# plane; each point of an FFT and its inverse; and each call of those. Fixed, so that results
+# repeat.
+_LINE_COST, _ALONG_COST, _PLANE_COST, _FFT_COST, _CALL_COST = 0.15, 0.6, 1.0, 22.0, 80_000.0
 
 
 class Convolution:
@@ -90,9 +91,11 @@ class Convolution:
 
     def _cheapest(self, separable: bool) -> str:
         cells, widths = math.prod(self._shape), [2 * each + 1 for each in self._reach]
-        costs = {"fft": 2 * (_CALL_COST + _FFT_COST * math.prod(self._padded))}
+        costs = {"fft": self._bands * (_CALL_COST + _FFT_COST * math.prod(self._padded))}
         if separable:
-            costs["sums"] = _ALONG_COST * cells * sum(widths)
+            costs["sums"] = (
+                (_ALONG_COST if self._shape[0] > 1 else _LINE_COST) * cells * sum(widths)
+            )
         else:
             # It first makes a table with a copy of the kernel for each of its cells.
             costs["sum"] = _PLANE_COST * math.prod(widths) * (cells + 4 * math.prod(widths))
@@ -120,7 +123,11 @@ class Convolution:
             result = ndimage.convolve(wrapped, self._centred, mode="constant")
             result = result[margins[0] :, margins[1] :][: field.shape[0], : field.shape[1]]
         for axis, line in self._lines if self.method == "sums" else ():
-            result = ndimage.convolve1d(result, line, axis, mode=modes[axis])
+            if axis and len(result) == 1:
+                wrapped = np.pad(result[0], len(line) // 2, "wrap" if self._periodic[1] else "constant")
+                result = np.convolve(wrapped, line, "valid")[None]
+            else:
+                result = ndimage.convolve1d(result, line, axis, mode=modes[axis])
         return np.where(np.abs(result) < _SMALLEST, 0.0, result)
 
     @cached_property

@@ -1,6 +1,7 @@
 """Where a grid lies on the Earth, and in which unit the case measures it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from rdforest.errors import InputError, import_extra, suggest
@@ -21,6 +22,7 @@ class Georeference:
         return dict(read_crs(self.wkt).to_cf()) | {"spatial_ref": self.wkt}
 
 
+@lru_cache(maxsize=16)
 def read_crs(text: Any) -> Any:
     pyproj = import_extra("pyproj", "geo")
     try:

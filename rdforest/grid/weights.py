@@ -36,10 +36,15 @@ class Weights(NamedTuple):
 
 
 def cell_weights(kernel: Dispersal, axes: Sequence[Axis]) -> Weights:
-    """On a periodic axis there is at most one for each cell."""
+    """On a periodic axis there is at most one for each cell.
+
+    A plane's kernel on one axis is integrated over strips, as it acts on a straight front.
+    """
     spans = [_edges(kernel, k, axis, len(axes)) for k, axis in enumerate(axes)]
     edges = [each for _, each in spans]
-    if len(axes) == 1:
+    if len(axes) < len(kernel.drift):
+        shares = _in_a_plane(kernel, edges[0], np.array([-np.inf, np.inf]))
+    elif len(axes) == 1:
         shares = _on_a_line(kernel, edges[0])[None]
     elif kernel.shape == "gaussian":
         shares = np.outer(*(_on_a_line(kernel, each) for each in reversed(edges)))

@@ -15,6 +15,7 @@ from rdforest.arrays import Array
 
 # A kernel is cut off where less than 1e-17 of it lies further out, in units of its scale.
 _REACH = {"gaussian": 8.9, "exponential": 43.0, "uniform": 1.0, "power": math.inf}
+_FADED = 1e8
 
 
 def _special() -> Any:
@@ -96,5 +97,9 @@ class Dispersal:
                 order, k = self.exponent - len(self.drift) / 2, abs(z.imag)
                 logs = np.log(2 * _special().kve(order, k)) - k + order * np.log(k / 2)
                 centred = np.where(z.real, np.inf, np.exp(np.fmin(logs - math.lgamma(order), 0)))
+            # Bessel's functions are not computed so far out, where the transform has long faded.
+            centred = np.where(
+                np.isnan(centred) | (abs(z) > _FADED), np.where(z.real, np.inf, 0), centred
+            )
             moved = np.exp(rate * np.dot(self.drift, direction))
             return np.where(np.isinf(centred), np.inf, np.where(z == 0, 1, centred) * moved)

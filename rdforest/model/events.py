@@ -17,3 +17,5 @@ class Event:
     changes: Mapping[str, Formula]
     stop: bool
     note: str
+    # The period, if it repeats to the end of the run.
+    every: float | None = None

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdforest.arrays import Array
+from rdforest.arrays import Array, Integers
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
 from rdforest.model.operations import NOISE, STEPWISE
 from rdforest.model.tree import Expr, apply, names_in, postorder, rewrite, symbol
 
 MAX_JUMPS = 1_000_000
-_SAMPLES = 100_001
+_SAMPLES, _SAMPLED_MAPS = 100_001, 6
 
 
 class Steps(NamedTuple):
@@ -67,19 +67,25 @@ class Forcing:
         return shorter
 
     def history(self, until: float) -> Array:
-        """The times of all changes up to a time, and what then held."""
+        """The times of all changes up to a time, and what then held. Maps count by a sample."""
         jumps = self.jumps()
         times = np.r_[self._start, jumps[jumps < until]]
-        return np.concatenate([times, *(each.at(times) for each in self._steps.values())])
+        sample = times[:: -(-len(times) // _SAMPLED_MAPS)] if self._maps else ()
+        sums = [
+            each.sum(axis=k) for t in sample for each in self.maps_at(t).values() for k in (0, 1)
+        ]
+        return np.concatenate([times, *(each.at(times) for each in self._steps.values()), *sums])
 
     def steps(self, times: Array, values: Array) -> Expr:
         name = f"@{len(self._steps)}"
         self._steps[name] = Steps(times, values)
         return symbol(name)
 
-    def maps(self, name: str, times: Array, records: Array, read: Callable[[int], Array]) -> Expr:
+    def maps(
+        self, name: str, times: Array, records: Integers, read: Callable[[int], Array]
+    ) -> Expr:
         """A field that from times[i] on is read(records[i])."""
-        self._maps[name] = self._steps[self.steps(times, records).name], read
+        self._maps[name] = self._steps[self.steps(times, records.astype(np.float64)).name], read
         return symbol(name)
 
     def drop_maps(self, unused: Container[str]) -> None:

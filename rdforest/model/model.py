@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from rdforest.model.formula import Formula
-from rdforest.model.integrals import Integral
+from rdforest.model.integrals import TOTAL, Integral
 from rdforest.model.operations import CORNERED, STEPWISE
-from rdforest.model.tree import Expr, depending_on, names_in, symbol
+from rdforest.model.tree import Expr, depending_on, names_in, rewrite, substitute, symbol
 
 _JUMPING = {*STEPWISE, "%"}
 
@@ -98,6 +98,14 @@ class Model:
         """The trees, and those of the integrals that they read."""
         integrals = self.integrals_in(*trees).values()
         return [*trees, *(formula.tree for each in integrals for formula in each.formulas)]
+
+    def uniform(self, tree: Expr, area: float, changed: Mapping[Expr, Expr] | None = None) -> Expr:
+        """The tree in a uniform state, far from edges. Its integrals get the `changed` nodes."""
+        known: dict[str, Expr] = {}
+        for name, each in self.integrals_in(tree).items():
+            inner = substitute(rewrite([each.argument.tree], changed or {})[0], known)
+            known[name] = area * inner if each.function == TOTAL else inner
+        return substitute(tree, known)
 
     @cached_property
     def reactions(self) -> list[Expr]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray
@@ -21,11 +21,17 @@ from rdforest.output.reading import (
     nearest_record,
     opened,
 )
-from rdforest.output.totals import cell_width
+from rdforest.output.totals import cell_width, total
 from rdforest.reading.inputs import refuse_input
 from rdforest.reading.numbers import marks_fitting
 
 FORMATS = (".tif", ".tiff", ".csv")
+
+
+class _Zones(NamedTuple):
+    zones: str | PathLike[str]
+    by: str | None
+    layer: str | None
 
 
 def export(
@@ -35,6 +41,9 @@ def export(
     species: str | Sequence[str] = (),
     times: Moment | Sequence[Moment] = (),
     totals: bool = False,
+    zones: str | PathLike[str] | None = None,
+    by: str | None = None,
+    layer: str | None = None,
     overwrite: bool = False,
 ) -> None:
     """Write a result for a GIS or a spreadsheet.
@@ -51,6 +60,12 @@ def export(
         The nearest records are written. By default, all.
     totals : bool
         Whether the CSV has each species' total over the habitat, and not a row for each cell.
+    zones : path, optional
+        Polygons in a GeoPackage, shapefile or GeoJSON file. The CSV then has the totals in each.
+    by : str, optional
+        The column that names the zones.
+    layer : str, optional
+        The layer of the zones, if their file has several.
     overwrite : bool
         Whether an existing file may be replaced.
 
@@ -58,13 +73,16 @@ def export(
     --------
     >>> rdforest.export(rdforest.run("fisher-front"), "totals.csv", totals=True)
     """
+    if zones is None and (by or layer):
+        raise InputError("'by' and 'layer' are for zones", "Give their file too.")
     with opened(result) as whole:
-        _export(whole, output, species, as_moments(times), totals, overwrite)
+        split = None if zones is None else _Zones(zones, by, layer)
+        _export(whole, output, species, as_moments(times), split or totals, overwrite)
 
 
 def _export(
     result: xarray.Dataset, output: str | PathLike[str], species: str | Sequence[str],
-    times: list[Moment], totals: bool, overwrite: bool,
+    times: list[Moment], totals: bool | _Zones, overwrite: bool,
 ) -> None:  # fmt: skip
     path = Path(output).expanduser()
     if (suffix := path.suffix.lower()) not in FORMATS or (totals and suffix != ".csv"):
@@ -79,7 +97,10 @@ def _export(
         with writing(path, overwrite) as draft:
             return _write_geotiff(part, draft)
     by_member = result.attrs.get("analysis") == "sweep" and not (names or times or totals)
-    rows = _members(result) if by_member else _rows(_Part(result, names, times), totals)
+    if isinstance(totals, _Zones):
+        rows = _by_zone(_Part(result, names, times), totals)
+    else:
+        rows = _members(result) if by_member else _rows(_Part(result, names, times), totals)
     header = next(rows)
     # The mark makes Excel read the names as UTF-8.
     encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
@@ -125,6 +146,14 @@ class _Part:
         self.times = result["time"].values if self.timed else np.zeros(1)
         chosen = {nearest_record(self.times, each, self.calendar) for each in times}
         self.records = sorted(chosen) or range(len(self.times))
+
+    @property
+    def clock(self) -> list[str]:
+        """The names of the columns that `when` fills."""
+        return ["date", "time"][not self.calendar :] * self.timed
+
+    def when(self, record: int) -> list[Any]:
+        return [self.label(record), float(self.times[record])][2 - len(self.clock) :]
 
     def label(self, record: int) -> str:
         return (
@@ -180,17 +209,30 @@ def _members(sweep: xarray.Dataset) -> Iterator[Sequence[Any]]:
         ]
 
 
+def _by_zone(part: _Part, zones: _Zones) -> Iterator[Sequence[Any]]:
+    kept = part.result[[*part.names, *{"crs"} & {*part.result.variables}]]
+    totals = total(kept, **zones._asdict())
+    yield [*part.clock, "zone", "area", *(as_text(f"total_{name}") for name in part.names)]
+    labels = (
+        [as_text(each) for each in totals["zone"].values.tolist()],
+        totals["zone_area"].values.tolist(),
+    )
+    for record in part.records:
+        now = totals.isel(time=record, missing_dims="ignore")
+        for row in zip(*labels, *(now[name].values.tolist() for name in part.names), strict=True):
+            yield [*part.when(record), *row]
+
+
 def _rows(part: _Part, totals: bool) -> Iterator[Sequence[Any]]:
     axes = [] if totals else list(part.places)
-    clock = ["date", "time"][not part.calendar :] * part.timed
     prefix = "total_" * bool(totals and part.places)
-    yield [*clock, *axes, *(as_text(prefix + name) for name in part.names)]
+    yield [*part.clock, *axes, *(as_text(prefix + name) for name in part.names)]
     if not part.places:
         series = np.array([part.result[name].values for name in part.names]).T.tolist()
     size = np.prod([cell_width(part.result, axis) for axis in part.places if totals])
     cells = [each.ravel() for each in np.meshgrid(*(part.places[axis] for axis in axes))]
     for record in part.records:
-        when = [part.label(record), float(part.times[record])][2 - len(clock) :]
+        when = part.when(record)
         if not part.places:
             yield [*when, *series[record]]
             continue

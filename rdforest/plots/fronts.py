@@ -74,7 +74,7 @@ def front_figure(result: xarray.Dataset, page: Page) -> None:
     _pace(page.add(rows, 2, 2), result)
     if mapped:
         _arrival(page.add(2, 2, 3), result, page.style.cmap or SCALE)
-        if result["position"].attrs["long_name"] == "radius":
+        if result["position"].attrs["long_name"] == "radius" and result["speed"].notnull():
             _rose(page.add(2, 2, 4, projection="polar"), result)
         else:
             axes = page.add(2, 2, 4)
@@ -104,6 +104,9 @@ def _pace(axes: Any, result: xarray.Dataset) -> None:
     speed, doubt = float(result["speed"]), float(result["uncertainty"])
     steps = np.diff(position) / np.diff(times)
     axes.plot((times[1:] + times[:-1]) / 2, steps, ".", color=BLUE, label="between records")
+    if np.isnan(speed):
+        axes.set(xlabel=_clock(axes.xaxis, result), ylabel="speed between records")
+        return
     axes.axhspan(speed - doubt, speed + doubt, color=RED, alpha=0.2, linewidth=0)
     axes.axhline(speed, color=RED, label=f"tends to {speed:.5g} ± {doubt:.2g}")
     reach = 2 * max(np.abs(steps[len(steps) // 4 :] - speed).max(), doubt, 1e-3 * abs(speed), 1e-9)

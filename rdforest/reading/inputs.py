@@ -10,9 +10,9 @@ from rdforest.errors import InputError
 
 _ALLOWED: ContextVar[Collection[str] | None] = ContextVar("allowed", default=None)
 _NOTES: ContextVar[tuple[set[str], ...]] = ContextVar("notes", default=())
-# What a GIS keeps beside a raster, under its name with or without its ending.
+# What a GIS keeps beside a raster or a shapefile, under its name with or without its ending.
 _SIDECARS = """.aux.xml .aux .prj .hdr .msk .clr .stx .wld .tfw .tifw .tiffw .pgw .pngw .jgw .jpgw
-.j2w .blw .bilw .tab .grd .gri .rdc .ref .smp .sgrd .ige .rrd .rde"""
+.j2w .blw .bilw .tab .grd .gri .rdc .ref .smp .sgrd .ige .rrd .rde .shx .dbf .cpg"""
 
 
 def located(path: Path) -> Path:
@@ -62,6 +62,11 @@ def sidecars(path: Path) -> list[Path]:
             if each != path and each.is_file()
         )
     return []
+
+
+def is_sidecar(path: Path) -> bool:
+    """By its ending alone. A .grd is what names its raster."""
+    return path.name.lower().endswith((*_SIDECARS.replace(".grd", "").split(), ".ovr"))
 
 
 def refuse_input(target: Path, inputs: Iterable[str] = ()) -> None:

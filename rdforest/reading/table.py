@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -23,6 +23,7 @@ from rdforest.reading.dates import (
 from rdforest.reading.numbers import MISSING, decimal_mark, read_number, read_truths, tidy
 from rdforest.reading.sheets import Number, Reading, readings
 from rdforest.reading.text import folded
+from rdforest.reading.where import Where, picked
 from rdforest.reading.wide import Layout, find_layout, lengthened
 
 _HEADER_WITHIN = 200
@@ -37,13 +38,15 @@ class Table:
     """`lines` has the number of each row in the file. `decimal` and `dates` settle doubts.
 
     `timed` is the name of the times and those of the values, among the `names`. If it is given, the
-    file may also have a column for each time.
+    file may also have a column for each time. `where` picks the rows.
     """
 
     def __init__(
         self, path: Path, names: Sequence[str], sheet: str | None = None,
         decimal: str | None = None, dates: str | None = None, timed: Sequence[str] = (),
+        where: Where | None = None,
     ) -> None:  # fmt: skip
+        names = [*names, *(name for name in where or () if name not in names)]
         self._file, self._order = str(path), dates
         with blame(file=self._file):
             try:
@@ -58,6 +61,10 @@ class Table:
         self.lines, self._rows = [number for number, _ in rows], [row for _, row in rows]
         texts = (cell for row in self._rows for cell in row if not isinstance(cell, Number))
         self._mark = decimal or decimal_mark(texts, reading.delimiter)
+        if where:
+            with blame(file=self._file):
+                kept = picked(where, self._cells, self._mark)
+            self.lines, self._rows = [*compress(self.lines, kept)], [*compress(self._rows, kept)]
 
     def numbers(self, name: str) -> Array:
         """NaN where a cell is empty."""

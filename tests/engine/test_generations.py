@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
+from support import FLY, final, gaussian_matrix, grid, one_species, save, system
 
 import rdforest
 from rdforest import InputError, SimulationError
-from tests.engine.test_integrals import FLY, gaussian_matrix
-from tests.support import final, grid, one_species, save, system
 
 
 def yearly(change, initial, years, **entries):

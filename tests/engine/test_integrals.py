@@ -2,21 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from support import FLY, by_scipy, final, gaussian_matrix, grid, one_species, orders, system
 
 import rdforest
 from rdforest import InputError, RdforestWarning
 from rdforest.case.case import problem_of
 from rdforest.engine.space.operator import Operator
-from tests.support import by_scipy, final, grid, one_species, orders, system
 
 METHODS = ["auto", "splitting"]
-FLY = {"fly": {"shape": "gaussian", "scale": 1}}
-
-
-def gaussian_matrix(cells, width, scale=1.0, drift=0.0):
-    apart = (np.arange(cells)[:, None] - np.arange(cells)) * width - drift
-    return ndtr((apart + width / 2) / scale) - ndtr((apart - width / 2) / scale)
 
 
 @pytest.mark.parametrize("method", METHODS)

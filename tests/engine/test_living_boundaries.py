@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from support import final, grid, one_species, orders
 
 import rdforest
 from rdforest import InputError
-from tests.support import final, grid, one_species, orders
 
 METHODS = ["chebyshev", "splitting"]
 

@@ -10,7 +10,7 @@ from rdforest.analysis.bifurcation.branches import OnFace
 from rdforest.analysis.bifurcation.family import Family, Point
 from rdforest.analysis.bifurcation.hopf import Lyapunov
 from rdforest.analysis.bifurcation.walk import Limits, Walk, crossings
-from rdforest.analysis.spatial.flux import Linearised
+from rdforest.analysis.spatial.linear import Linearised
 from rdforest.arrays import Array
 
 DOUBLE_ZERO = "a double-zero point"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray
 
+from rdforest.analysis.fronts.acceleration import fat_kernels, is_accelerating
 from rdforest.analysis.fronts.fit import FEWEST_RECORDS, Fit, fit_speed
 from rdforest.analysis.fronts.line import Track, track_line
 from rdforest.analysis.fronts.plane import Spread, track_plane
@@ -38,7 +39,8 @@ def front(
     -------
     Dataset
         `speed`, its `uncertainty`, and the `position` in each record; `speeds` by `direction`; and
-        in 2D the invaded `area` and a map of `arrival` times.
+        in 2D the invaded `area` and a map of `arrival` times. The speeds are NaN if a kernel's
+        fat tail makes the front accelerate.
 
     Examples
     --------
@@ -74,10 +76,20 @@ def _measure(result: xarray.Dataset, species: str | None, given: float | None) -
             notes.append(f"The front spans the map, so it is measured along {measure}.")
         if tracks and main is not next(iter(tracks.values())):
             notes.append(f"The front on the +{measure} side met the boundary too soon to measure.")
-    _require_enough(records, level, main)
-    fit = _fit(records, main)
-    fits = [_fit(records, each) for each in tracks.values()]
-    notes += _cautions(records, result, main, fit)
+    fat = fat_kernels(result)
+    if fat and np.isfinite(main.position).any() and is_accelerating(result, records.times, main):
+        fit, fits = Fit(np.nan, np.nan), [Fit(np.nan, np.nan)] * len(tracks)
+        notes.append(
+            f"The kernel {fat[0]} has a fat tail, so the front accelerates and has no speed."
+        )
+    else:
+        _require_enough(records, level, main)
+        fit = _fit(records, main)
+        fits = [_fit(records, each) for each in tracks.values()]
+        notes += _cautions(records, result, main, fit)
+        notes += [
+            f"The kernel {name} has a fat tail, so the front may yet accelerate." for name in fat
+        ]
     by_direction = (("direction", "time"), [each.position for each in tracks.values()])
     variables = {
         "speed": fit.speed,

@@ -82,10 +82,7 @@ def _invader(
     species = [name for name in fields if name in result.attrs.get("species", name).split()]
     if len(species) != 1:
         try:
-            model = problem_of(load_case(case)).model
-            species = [each.name for each in model.species if each.mobile and each.name in fields][
-                -1:
-            ]
+            species = [name for name in problem_of(load_case(case)).movers if name in fields][-1:]
         except RdforestError:
             species = []
     if not species:

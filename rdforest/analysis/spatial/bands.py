@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdforest.analysis.spatial.flux import Linearised
+from rdforest.analysis.spatial.linear import Linearised
 from rdforest.arrays import Array
 
-_PER_DECADE = 50
+_PER_DECADE, _HUGE = 50, 1e200
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,15 @@ def _wavenumbers(linear: Linearised) -> tuple[Array, float]:
     """From 0 to where movement is 1e11 times as quick as the reactions; and their rate."""
     rate = float(np.abs(np.linalg.eigvals(np.abs(linear.J))).max()) or 1.0
     k = np.geomspace(1e-7, 1e11, 18 * _PER_DECADE + 1) / linear.length()
-    sizes = np.abs(np.linalg.eigvals(np.abs(linear.matrices(1j * k)))).max(axis=1)
+    sizes = _sizes(linear, k)
     return np.r_[0, k[sizes < 1e11 * rate]], rate
 
 
+def _sizes(linear: Linearised, k: Array) -> Array:
+    entries = np.fmin(np.abs(linear.matrices(1j * k)), _HUGE)
+    return np.asarray(np.abs(np.linalg.eigvals(entries)).max(axis=1))
+
+
 def _growth_and_doubt(linear: Linearised, k: Array, rate: float) -> tuple[Array, Array]:
-    sizes = np.abs(np.linalg.eigvals(np.abs(linear.matrices(1j * k)))).max(axis=1)
+    sizes = _sizes(linear, k)
     return linear.growth(1j * k), 1e-12 * rate + 4e-15 * sizes

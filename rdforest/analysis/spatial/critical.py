@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_limits
 from rdforest.analysis.compass import Direction, read_bearing
 from rdforest.analysis.results import labelled, left_out, padded, provenance
 from rdforest.analysis.spatial.bands import find_bands
-from rdforest.analysis.spatial.flux import Flux, Linearised
+from rdforest.analysis.spatial.flux import Flux
 from rdforest.analysis.spatial.habitat import Habitat, first_half_width, shrinking
+from rdforest.analysis.spatial.kernels import refuse_integrals
+from rdforest.analysis.spatial.linear import Linearised
 from rdforest.analysis.uniform.flow import rates_near
 from rdforest.analysis.uniform.kinetics import Kinetics
 from rdforest.analysis.uniform.states import find_states
@@ -72,6 +74,7 @@ def find_sizes(case: Case, direction: Direction) -> Sizes:
     problem = problem_of(case)
     # On a busy machine, threads make small dense solves tens of times slower.
     with blame(file=problem.file), threadpool_limits(1):
+        refuse_integrals(problem, "critical-size", kernels_too=True)
         kinetics, bearing = Kinetics(problem), read_bearing(direction, problem.grid)
         flux = Flux(kinetics, bearing)
         flux.require_movement()

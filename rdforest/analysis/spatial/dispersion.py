@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from rdforest.analysis.compass import Direction, bearing_name, read_bearing
 from rdforest.analysis.results import labelled, left_out, padded, provenance
 from rdforest.analysis.spatial.bands import Bands, find_bands
-from rdforest.analysis.spatial.flux import Flux, Linearised
+from rdforest.analysis.spatial.flux import Flux
+from rdforest.analysis.spatial.kernels import Generations, generations_of
+from rdforest.analysis.spatial.linear import Linearised
 from rdforest.analysis.uniform.kinetics import Kinetics
-from rdforest.analysis.uniform.states import States, find_states
+from rdforest.analysis.uniform.states import Equilibrium, States, find_states
 from rdforest.arrays import Array
 from rdforest.case.case import Case, problem_of
 from rdforest.case.load import CaseSource, load_case
@@ -38,7 +40,7 @@ class Dispersion:
         leading = np.full((len(self.linear), len(k)), complex(np.nan, np.nan))
         for row, each in zip(leading, self.linear, strict=True):
             if each.finite:
-                values = np.linalg.eigvals(each.matrices(1j * k))
+                values = each.rates(1j * k)
                 row[:] = values[np.arange(len(k)), values.real.argmax(axis=1)]
         known = [each or Bands([], math.nan, math.nan) for each in self.bands]
         edges = padded([np.reshape(each.unstable, (-1, 2)) for each in known], 2)
@@ -73,20 +75,43 @@ def _checked(wavenumbers: "ArrayLike") -> Array:
 def find_dispersion(case: Case, direction: Direction) -> Dispersion:
     problem = problem_of(case)
     with blame(file=problem.file):
-        kinetics, bearing = Kinetics(problem), read_bearing(direction, problem.grid)
-        flux = Flux(kinetics, bearing)
-        others = [Flux(kinetics, each) for each in range(0, 180, 15) if len(problem.grid.axes) > 1]
+        generations = generations_of(problem, "dispersion")
+        if generations and generations.events:
+            _require_events_alone(generations)
+        kinetics = Kinetics(generations.averaged if generations else problem)
+        flux = Flux(kinetics, bearing := read_bearing(direction, problem.grid), generations)
+        turns = range(0, 180, 15) if len(problem.grid.axes) > 1 else ()
+        others = [Flux(kinetics, each, generations) for each in turns]
         next((each for each in others if each.mobile.any()), flux).require_movement()
         states = find_states(kinetics)
         states.require_some()
     linear = [flux.at(each.state) for each in states.found]
+    if generations and generations.events:
+        states = replace(states, found=list(map(_by_generation, states.found, linear)))
     bands = [find_bands(each) if each.finite else None for each in linear]
     notes = [note for number, each in enumerate(bands, 1) for note in _remarks(number, each)]
     for number, (state, each) in enumerate(zip(states.found, bands, strict=True), 1):
         if direction is None and each and not each.unstable:
             notes += _other_directions(number, state.state, flux, others)
-    notes += [*([] if states.exhaustive else [states.coverage]), *states.notes, *left_out(case)]
+    notes += [*([] if states.exhaustive else [states.coverage]), *states.notes]
+    notes += left_out(case, generations.names if generations else ())
     return Dispersion(states, bearing, linear, bands, notes)
+
+
+def _require_events_alone(generations: Generations) -> None:
+    """With both, a uniform state would swing through each period."""
+    for each in generations.problem.model.species:
+        if not each.reaction.is_zero:
+            cause = (
+                f"has a kernel, which `dispersion` cannot take beside the reaction of {each.name}"
+            )
+            raise InputError(cause, "Use `rdforest run`.", f"events.{generations.names[-1]}")
+
+
+def _by_generation(state: Equilibrium, linear: Linearised) -> Equilibrium:
+    """With ln(multiplier)/period for each eigenvalue."""
+    rates = linear.rates(0.0) if linear.finite else np.nan * state.eigenvalues
+    return replace(state, eigenvalues=rates[np.argsort(-rates.real)])
 
 
 def _remarks(number: int, bands: Bands | None) -> Iterator[str]:
@@ -105,7 +130,8 @@ def _other_directions(number: int, state: Array, flux: Flux, others: list[Flux])
     here = flux.at(state)
     for index, other in enumerate(others):
         there = other.at(state)
-        if np.allclose([there.A, there.V], [here.A, here.V], rtol=1e-12, atol=0):
+        probes = np.array([0.5j, 1j]) / here.length() if here.finite else np.zeros(1)
+        if np.allclose(there.matrices(probes), here.matrices(probes), rtol=1e-12, atol=0):
             continue
         if there.finite and find_bands(there).unstable:
             name = bearing_name(15 * index).rstrip("°")

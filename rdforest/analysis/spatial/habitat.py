@@ -6,7 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from rdforest.analysis.spatial.flux import Flux, Linearised
+from rdforest.analysis.spatial.flux import Flux
+from rdforest.analysis.spatial.linear import Linearised
 from rdforest.arrays import Array
 
 

@@ -106,22 +106,25 @@ class Kinetics:
             slopes = np.where(np.abs(nearer) < 1e-6 * np.abs(near), 0, limit)
         return slopes
 
-    def tree(self, formula: Formula) -> Expr:
-        """The formula's tree, which must depend on the species alone."""
+    def tree(self, formula: Formula, kernels: bool = False) -> Expr:
+        """The formula's tree in a uniform state, which must depend on the species alone.
+
+        With `kernels`, the symbols of integrals are left in it.
+        """
         tree = self._simplified(formula)
         if others := names_in(tree) - {*self.names, *self.free}:
             raise self._not_constant(formula, others)
-        return tree
+        return self._simplified(formula, kernels) if kernels else tree
 
-    def _simplified(self, formula: Formula) -> Expr:
+    def _simplified(self, formula: Formula, kernels: bool = False) -> Expr:
+        model = self.problem.model
         changed = {
-            self.problem.model.parameters[name].formula.tree: (
-                symbol(name) if value is None else number(value)
-            )
+            model.parameters[name].formula.tree: symbol(name) if value is None else number(value)
             for name, value in self.parameters.items()
         }
-        held = {name: number(value) for name, value in self.held.items()}
-        return simplify([substitute(rewrite([formula.tree], changed)[0], held)])[0]
+        (tree,) = rewrite([formula.tree], changed)
+        tree = tree if kernels else model.uniform(tree, self.problem.grid.area, changed)
+        return simplify([substitute(tree, {n: number(v) for n, v in self.held.items()})])[0]
 
     def describe(self, state: Array) -> str:
         return ", ".join(f"{n} = {value:.6g}" for n, value in zip(self.names, state, strict=True))
@@ -135,11 +138,14 @@ class Kinetics:
             )
 
         instead = "Or use `rdforest run`, and `rdforest front` on its result."
-        used = set(postorder(*(each.reaction.tree for each in self.species), formula.tree))
+        model = self.problem.model
+        living = {*model.names, *model.integrals}
+        trees = model.with_inner(*(each.reaction.tree for each in self.species), formula.tree)
+        used = set(postorder(*trees))
         culprits = {
             name: each.formula
             for name, each in self.problem.model.parameters.items()
-            if each.formula.variables - {*self.problem.model.names}
+            if each.formula.variables - living
             and each.formula.tree in used
             and each.formula.key.startswith("parameters.")
         }
@@ -149,5 +155,5 @@ class Kinetics:
             return formula.error(cause(others), f"Write it without x, y and t. {instead}")
         first = next((n for n in names if culprits[n].variables & others), names[0])
         settings = " ".join(f"--set {name}=VALUE" for name in names)
-        own = culprits[first].variables - {*self.problem.model.names}
+        own = culprits[first].variables - living
         return culprits[first].error(cause(own), f"Choose fixed values, with {settings}. {instead}")

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rdforest.analysis.spatial.flux import Flux, Linearised
+from rdforest.analysis.spatial.flux import Flux
+from rdforest.analysis.spatial.linear import Linearised
 from rdforest.analysis.uniform.flow import rates_near
 from rdforest.analysis.waves.frame import GHOSTS, Closure, Frame, Profile, same_decay, speed_of
 from rdforest.analysis.waves.guess import corner_guess, step_guess, tail_guesses

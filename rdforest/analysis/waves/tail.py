@@ -10,7 +10,7 @@ from itertools import permutations
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from rdforest.analysis.spatial.flux import Linearised
+from rdforest.analysis.spatial.linear import Linearised
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Tail:
     @property
     def oscillates(self) -> bool:
         """Whether a tail with ripples, or one that swings in time, outruns the plain one."""
-        values = np.linalg.eigvals(self.linear.matrices(-self.decay))
+        values = self.linear.rates(-self.decay)
         leading = values[values.real.argmax()]
         rippled = self.linear.growth(-self.decay * (1 + 1j * np.geomspace(0.01, 100, 200)))
         margin = 1e-6 * (abs(leading) + self.growth)
@@ -61,7 +61,7 @@ def tail_of(whole: Linearised, members: np.ndarray) -> Tail:
     drift = float(np.linalg.eigvals(linear.V).real.max())
     if growth <= 0:
         return Tail(members, linear, growth, float(speeds[0]) if linear.V.any() else 0.0, 0.0)
-    if best == len(decays) - 1 or not linear.A.any():
+    if best == len(decays) - 1 or not linear.spreads:
         return Tail(members, linear, growth, drift, np.inf)
     least = minimize_scalar(
         lambda k: float(linear.growth(-k)) / k,

@@ -1,7 +1,7 @@
 """`wave`: the speed, shape and kind of a case's front, without a simulation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,7 @@ from rdforest.analysis.compass import Direction, heading
 from rdforest.analysis.results import labelled, left_out, provenance
 from rdforest.analysis.spatial.bands import find_bands
 from rdforest.analysis.spatial.flux import Flux
+from rdforest.analysis.spatial.kernels import SIMULATE, Generations, generations_of
 from rdforest.analysis.waves.ends import Ends, find_ends
 from rdforest.analysis.waves.solve import Retreat, Solution, Solver
 from rdforest.analysis.waves.tail import Tail, anomalous_speed, leading_tail
@@ -20,7 +21,8 @@ from rdforest.errors import InputError, blame
 if TYPE_CHECKING:
     import xarray
 
-_SIMULATE = "Use `rdforest run`, then `rdforest front`."
+# The end of a simulated wake is at a state if it is this near it, for the species' sizes.
+_SAME_STATE = 0.02
 
 
 @dataclass(frozen=True)
@@ -74,26 +76,62 @@ class _Invasion:
 
 def find_wave(case: Case, direction: Direction, whole_wake: bool = True) -> Wave:
     with blame(file=problem_of(case).file):
-        ends = find_ends(problem_of(case), direction)
-        onward, back = (_invasion(ends, way) for way in (1, -1))
-        invasion = onward if ends.release or onward.claim >= back.claim else back
-        try:
-            solution = _solve(ends, invasion, may_retreat=not invasion.claim, whole=whole_wake)
-        except Retreat:
-            invasion = back
-            solution = _solve(ends, invasion, may_retreat=False, whole=whole_wake)
-    notes = [*_remarks(ends, invasion, solution), *left_out(case)]
+        generations = generations_of(problem_of(case), "wave")
+        ends, invasion = _invaded(case, direction, generations)
+        if generations:
+            from rdforest.analysis.waves.marching import march
+
+            _refuse_anomalous(invasion)
+            solution = march(
+                invasion.flux, invasion.behind, invasion.ahead, invasion.tail, ends.scale
+            )
+            if not generations.events or invasion.flux.at(invasion.behind).finite:
+                near = np.abs(solution.w[:, 0] - invasion.behind) < _SAME_STATE * ends.scale
+                solution = replace(solution, behind=None) if near.all() else solution
+            else:
+                # The averaged reactions only come near the state at the end of a period.
+                invasion = replace(invasion, behind=solution.w[:, 0])
+        else:
+            try:
+                solution = _solve(ends, invasion, may_retreat=not invasion.claim, whole=whole_wake)
+            except Retreat:
+                invasion = _invasion(ends, -1, None)
+                solution = _solve(ends, invasion, may_retreat=False, whole=whole_wake)
+    taken = generations.names if generations else ()
+    notes = [*_remarks(ends, invasion, solution), *left_out(case, taken)]
     return _wave(case, ends, invasion, solution, notes)
 
 
-def _invasion(ends: Ends, way: int) -> _Invasion:
+def front_accelerates(case: Case) -> bool:
+    """Whether its leading edge shows that. Raises InputError where `wave` could not tell."""
+    from rdforest.analysis.waves.marching import accelerates
+
+    return accelerates(_invaded(case, None, generations_of(problem_of(case), "wave"))[1].tail)
+
+
+def _invaded(
+    case: Case, direction: Direction, generations: Generations | None
+) -> tuple[Ends, _Invasion]:
+    ends = find_ends(generations.averaged if generations else problem_of(case), direction)
+    ways = [1, -1]
+    if generations and generations.events:
+        flux = Flux(ends.states.kinetics, ends.bearing, generations)
+        ways = [way for way in ways if flux.at((ends.left, ends.right)[::way][1]).finite]
+        if not ways or (ends.release and 1 not in ways):
+            cause = "`wave` needs a state ahead of the front that no reaction changes"
+            raise InputError(cause, SIMULATE, f"events.{generations.names[-1]}")
+    invasions = [_invasion(ends, way, generations) for way in ways]
+    return ends, invasions[0] if ends.release else max(invasions, key=lambda each: each.claim)
+
+
+def _invasion(ends: Ends, way: int, generations: Generations | None) -> _Invasion:
     kinetics = ends.states.kinetics
-    flux = Flux(kinetics, ends.bearing + 90 * (1 - way))
+    flux = Flux(kinetics, ends.bearing + 90 * (1 - way), generations)
     flux.require_movement()
     behind, ahead = (ends.left, ends.right)[::way]
     linear = flux.at(ahead)
     if not linear.finite:
-        raise InputError(f"the equations have no slope at {kinetics.describe(ahead)}", _SIMULATE)
+        raise InputError(f"the equations have no slope at {kinetics.describe(ahead)}", SIMULATE)
     return _Invasion(
         way, flux, behind, ahead, leading_tail(linear, (behind != ahead) | (ahead == 0), ahead == 0)
     )
@@ -111,12 +149,7 @@ def _solve(ends: Ends, invasion: _Invasion, may_retreat: bool, whole: bool) -> S
     if on_a_line and tail.growth <= 0 and np.array_equal(behind == 0, ahead == 0):
         cause = f"nothing can grow at {kinetics.describe(ahead)}, so there is no front"
         raise InputError(cause, "Change the parameters or the initial densities to let it.")
-    if (joint := anomalous_speed(flux.at(ahead))) > tail.speed:
-        raise InputError(
-            f"one invader feeds another's leading edge, which then spreads at {joint:.7g} or more, "
-            "faster than either alone. They have no common front",
-            _SIMULATE,
-        )
+    _refuse_anomalous(invasion)
     if not smooth[candidates].any():
         names = " and ".join(kinetics.names[i] for i in candidates)
         raise InputError(
@@ -127,7 +160,7 @@ def _solve(ends: Ends, invasion: _Invasion, may_retreat: bool, whole: bool) -> S
     if tail.spreads and tail.oscillates:
         raise InputError(
             f"what grows at {kinetics.describe(ahead)} oscillates, so the front has no fixed shape",
-            _SIMULATE,
+            SIMULATE,
         )
     lead = int(max(candidates, key=lambda i: (smooth[i], middle.A[i, i] > 0, jumps[i])))
     level = abs(behind[lead] - ahead[lead]) / 2
@@ -136,6 +169,15 @@ def _solve(ends: Ends, invasion: _Invasion, may_retreat: bool, whole: bool) -> S
         gaps = np.abs([each.state[lead] - ahead[lead] for each in ends.states.found])
         level = 0.1 * min([*gaps[gaps > 1e-9 * ends.scale[lead]], ends.scale[lead]])
     return Solver(flux, behind, ahead, tail, ends.scale).solve(lead, level, may_retreat, whole)
+
+
+def _refuse_anomalous(invasion: _Invasion) -> None:
+    if (joint := anomalous_speed(invasion.flux.at(invasion.ahead))) > invasion.tail.speed:
+        raise InputError(
+            f"one invader feeds another's leading edge, which then spreads at {joint:.7g} or more, "
+            "faster than either alone. They have no common front",
+            SIMULATE,
+        )
 
 
 def _remarks(ends: Ends, invasion: _Invasion, solution: Solution) -> list[str]:
@@ -157,7 +199,7 @@ def _remarks(ends: Ends, invasion: _Invasion, solution: Solution) -> list[str]:
     if ends.release and not invasion.claim:
         notes.append("Only a release that is large enough forms this front. Run the case to see.")
     notes += _shallow_start(ends, invasion, solution.speed)
-    if invasion.tail.decay == np.inf:
+    if invasion.tail.decay == np.inf and not flux.jumps:
         notes.append(
             "The diffusivity vanishes ahead, so the front has a sharp edge. A simulation shows "
             "this speed only if its release has an edge too: any tail grows in place."
@@ -198,7 +240,7 @@ def _wave(
     x = solution.x
     if len(x):
         steepness = np.abs(np.gradient(solution.w / ends.scale[:, None], x, axis=1))
-        x = x - x[steepness[invasion.flux.mobile].max(axis=0).argmax()]
+        x = x - x[steepness[invasion.flux.mobile | bool(invasion.flux.jumps)].max(axis=0).argmax()]
     present = np.isin(case.species, ends.states.kinetics.names)
 
     def whole(values: Array) -> Array:

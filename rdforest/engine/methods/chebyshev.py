@@ -22,7 +22,7 @@ from rdforest.engine.methods.explicit import Estimate, RungeKuttaStep
 from rdforest.engine.methods.method import Method
 from rdforest.engine.peclet import PecletTest
 from rdforest.engine.space.advection import Advection
-from rdforest.engine.space.integrals import Nonlocal
+from rdforest.engine.space.integrals import Nonlocal, UniformReaction
 from rdforest.engine.space.operator import perron_roots
 from rdforest.engine.spectrum import ReactionBounds, Sizes, TransportBounds, is_local
 from rdforest.engine.state import State
@@ -92,7 +92,10 @@ class Chebyshev(Method):
         operator, species = context.operator, range(len(context.mesh.species))
         terms = operator.terms([True for _ in species])
         self._reaction = ReactionBounds(context, [each for each in terms if is_local(each)])
-        self._nonlocal = [each for each in terms if isinstance(each, Nonlocal)]
+        if self._integrals:
+            self._nonlocal = [each for each in terms if isinstance(each, Nonlocal)]
+            uniform = [UniformReaction(self.problem, context.mesh, own, True) for own in species]
+            self._uniform = ReactionBounds(context, uniform)
         self._winds = [PecletTest(context, own) for own in species]
         self._reaches = tableaus.chebyshev_reaches()
         self._allowance, self._crossings = (
@@ -185,7 +188,8 @@ class Chebyshev(Method):
         if compiled.transport.timed:
             later = [compiled.transport(state, t + share * tau) for share in (0.5, 1)]
             moving = np.max([moving, *later], axis=0)
-        decaying, growing, largest, terms = self._reaction_sizes(state, t, tau)
+        (decaying, growing, largest, terms), hopping = self._reaction_sizes(state, t, tau)
+        moving = moving + hopping
         growth, decay, spread, whole = perron_roots(growing, decaying, moving, moving + decaying)
         self._reach = reach = _MARGIN * tau * whole
         self._rates = spread, max(growth, decay)
@@ -217,14 +221,20 @@ class Chebyshev(Method):
         errors = [each._replace(sparse=min(each.sparse, most)) for each in estimate.errors]
         return Estimate(estimate.admissible, errors)
 
-    def _reaction_sizes(self, state: State, t: float, tau: float) -> Sizes:
+    def _reaction_sizes(self, state: State, t: float, tau: float) -> tuple[Sizes, Array | float]:
+        """Also what integrals add to the spectrum, beyond their effect on a uniform change.
+
+        That counts as transport: m(fly(w) − w) is no faster a reaction for a large m.
+        """
         if not self._integrals:
-            return self._reaction(state, t + tau / 2)
+            return self._reaction(state, t + tau / 2), 0.0
         self._integrals.begin(state, t, tau)
         sizes, values = self._reaction(state, t + tau / 2), self.context.values(t + tau / 2, state)
-        # What comes from other cells may have either sign.
         more = np.array([each.bounds(values) for each in self._nonlocal])
-        return sizes._replace(decay=sizes.decay + more, growth=sizes.growth + more)
+        uniform, whole = self._uniform(state, t + tau / 2), sizes.decay + more
+        decay = np.minimum(uniform.decay, whole)
+        growth = np.minimum(uniform.growth, sizes.growth + more)
+        return sizes._replace(decay=decay, growth=growth), whole - decay
 
     def _judge_stiffness(self, stiff: bool, index: int) -> None:
         stages = len(tableaus.chebyshev(min(index, len(self._reaches) - 1)).c)

@@ -86,6 +86,14 @@ class Nonlocal(Term):
         return np.where(inside, evaluate(tree, values), 0.0)
 
 
+class UniformReaction(Term):
+    """No part of the operator: the reaction if all other cells were like this one."""
+
+    def flows(self) -> list[Flow]:
+        rate = self.problem.model.uniform(self.species.reaction.tree, self.mesh.grid.area)
+        return [Flow(self.mesh.cells, self.mesh.at(rate, 0), None, 0)]
+
+
 class RateOfChange:
     """The derivative in time of a tree that reads integrals, by the chain rule."""
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from rdforest.errors import InputError, import_extra, suggest
 from rdforest.reading.dates import moment
 from rdforest.reading.lengths import metres_in, short_unit, unit_of
 from rdforest.reading.netcdf import has_dates, open_netcdf, own_dates, valid_values
-from rdforest.reading.rasters.raster import LONGITUDE_LATITUDE, Raster, pick_band
+from rdforest.reading.rasters.raster import IN_TURN, LONGITUDE_LATITUDE, Raster, Read, pick_band
 
 # What marks an axis, as its name, its `axis`, its `standard_name` or its `units`.
 _LONGITUDE = r"lon|long|longitude|degrees?_?e(ast)?"
@@ -38,28 +39,39 @@ def open_map(
     path: Path, band: int | None, variable: str | None, time: float | dt.date | None, any_map: bool
 ) -> Raster:
     with open_netcdf(path) as file:
-        name = _chosen(list(maps := maps_in(file)), variable, any_map)
-        axes = [file[each] for each in maps[name]]
-        dimensions = [str(each.dims[0]) for each in axes]
+        name, dimensions, with_values = layout(file, variable, any_map)
         chosen = _record(file, file[name], dimensions, band, time)
-        crs = _system(file, name, maps[name][0])
-        (left, dx), (edge, dy) = [*(_spacing(file, each) for each in axes), (0.0, 1.0)][:2]
-        shape = (axes[1].size if len(axes) > 1 else 1, axes[0].size)
-        units = short_unit(str(axes[0].attrs.get("units", "")))
 
     def read(rows: slice, columns: slice) -> Array:
         with open_netcdf(path) as file:
             window = chosen | dict(zip(dimensions, (columns, rows), strict=False))
             return np.atleast_2d(valid_values(file[name].isel(window).transpose(*dimensions[::-1])))
 
-    raster = Raster(shape, (dx, 0, left, 0, dy, edge), read, crs, units, line=len(axes) == 1)
-    if crs == LONGITUDE_LATITUDE:
-        return raster.facing(0) if raster.box[0] >= 180 else raster
-    if crs and units:
+    return with_values(read)
+
+
+def layout(
+    file: Any, variable: str | None, any_map: bool
+) -> tuple[str, list[str], Callable[[Read], Raster]]:
+    """The variable, its dimensions along x and y, and what makes a raster from a way to read it."""
+    name = _chosen(list(maps := maps_in(file)), variable, any_map)
+    axes = [file[each] for each in maps[name]]
+    crs = _system(file, name, maps[name][0])
+    (left, dx), (edge, dy) = [*(_spacing(file, each) for each in axes), (0.0, 1.0)][:2]
+    shape, line = (axes[1].size if len(axes) > 1 else 1, axes[0].size), len(axes) == 1
+    units, system = short_unit(str(axes[0].attrs.get("units", ""))), None
+    if crs and units and crs != LONGITUDE_LATITUDE:
         pyproj = import_extra("pyproj", "geo")
         with suppress(pyproj.exceptions.CRSError):
-            return in_units_of(raster, pyproj.CRS(crs))
-    return raster
+            system = pyproj.CRS(crs)
+
+    def with_values(read: Read) -> Raster:
+        raster = Raster(shape, (dx, 0, left, 0, dy, edge), read, crs, units, line=line)
+        if crs == LONGITUDE_LATITUDE and raster.box[0] >= 180:
+            return raster.facing(0)
+        return in_units_of(raster, system) if system else raster
+
+    return name, [str(each.dims[0]) for each in axes], with_values
 
 
 def in_units_of(raster: Raster, crs: Any) -> Raster:
@@ -126,22 +138,28 @@ def _chosen(maps: list[str], wanted: str | None, any_map: bool) -> str:
     return name
 
 
-def _record(file: Any, values: Any, axes: list[str], band: int | None, time: Any) -> dict[str, Any]:
+def other_dimensions(values: Any, axes: list[str]) -> tuple[list[str], str]:
+    """Those that are not along x and y, and the one of them that counts the maps, if any."""
     others = [each for each in values.dims if each not in axes]
     long = [each for each in others if values.sizes[each] != 1] or others[:1]
     if len(long) > 1 or len(axes) > 2 or not values.size:
         remedy = "Save one map, or one for each time."
         raise InputError(f"has the shape {dict(values.sizes)}", remedy)
+    return others, long[0] if long else ""
+
+
+def _record(file: Any, values: Any, axes: list[str], band: int | None, time: Any) -> dict[str, Any]:
+    others, along = other_dimensions(values, axes)
     chosen = dict.fromkeys(others, 0)
-    if not long or (time is None and band is None and "rdforest_format" in file.attrs):
+    if not along or (time is None and band is None and "rdforest_format" in file.attrs):
         return dict.fromkeys(others, -1)
-    if time is None and band is None and values.sizes[long[0]] > 1:
-        cause = f"has {values.sizes[long[0]]} maps along '{long[0]}'"
-        raise InputError(cause, "Choose one with time = T, or with band = N from 1.")
+    if time is None and band is None and values.sizes[along] > 1:
+        cause = f"has {values.sizes[along]} maps along '{along}'"
+        raise InputError(cause, f"Choose one with time = T, or with band = N from 1. {IN_TURN}")
     if time is None:
-        return chosen | {long[0]: pick_band(values.sizes[long[0]], band)}
+        return chosen | {along: pick_band(values.sizes[along], band)}
     dated = isinstance(time, dt.date)
-    times = file["t" if "t" in file and not dated else long[0]]
+    times = file["t" if "t" in file and not dated else along]
     if dated and not has_dates(times):
         raise InputError(f"has no dates, so no record of {time}", "Give a number, or a 'band'.")
     labels = own_dates(times) if dated else times.values
@@ -152,7 +170,7 @@ def _record(file: Any, values: Any, axes: list[str], band: int | None, time: Any
         nearest = np.nanargmin(gaps)
         remedy = f"The nearest is {labels[nearest]}, which is band = {nearest + 1}."
         raise InputError(f"has no record at the time {time}", remedy)
-    return chosen | {long[0]: int(np.nanargmin(gaps))}
+    return chosen | {along: int(np.nanargmin(gaps))}
 
 
 def _seconds(date: Any) -> float:

@@ -62,8 +62,16 @@ def opened(path: Path, drivers: Sequence[str], **options: str) -> Iterator[Any]:
         ) from None
 
 
-def open_band(path: Path, band: int | None, layer: str | None, any_map: bool) -> Raster:
-    """`layer` names one of the rasters in a GeoPackage."""
+def count_bands(path: Path, layer: str | None) -> int:
+    path, drivers, options = _prepared(path, layer, any_map=False)
+    with opened(path, drivers, **options) as file:
+        return int(file.count)
+
+
+def _prepared(
+    path: Path, layer: str | None, any_map: bool
+) -> tuple[Path, list[str], dict[str, str]]:
+    """The arguments of `opened`."""
     path = main_file(path)
     drivers = drivers_for(path, _start(path))
     for mask in (each for each in sidecars(path) if each.suffix.lower() == ".msk"):
@@ -77,6 +85,12 @@ def open_band(path: Path, band: int | None, layer: str | None, any_map: bool) ->
         remedy = f'Name one with variable = "NAME". {suggest(layer or "", layers, "maps")}'
         raise InputError(f"holds {len(layers)} maps", remedy)
     options = {"TABLE": table} if (table := [*named, *layers, layer][0]) else {}
+    return path, drivers, options
+
+
+def open_band(path: Path, band: int | None, layer: str | None, any_map: bool) -> Raster:
+    """`layer` names one of the rasters in a GeoPackage."""
+    path, drivers, options = _prepared(path, layer, any_map)
 
     def read(rows: slice, columns: slice) -> Array:
         with opened(path, drivers, **options) as file:

@@ -9,6 +9,8 @@ from rdforest.arrays import Array
 from rdforest.errors import InputError
 
 LONGITUDE_LATITUDE = "EPSG:4326"
+IN_TURN = "A parameter can also take each in turn, at its own 'times'."
+Read = Callable[[slice, slice], Array]
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Raster:
 
     shape: tuple[int, int]
     transform: tuple[float, ...]
-    read: Callable[[slice, slice], Array]
+    read: Read
     crs: str = ""
     units: str = ""
     palette: bool = False
@@ -62,5 +64,6 @@ def pick_band(count: int, band: int | None) -> int:
     """Its index, counted from 0."""
     if not 1 <= (band or (count == 1)) <= count:
         cause = f"has {count} band{'s' * (count != 1)}" + (f", and no band {band}" if band else "")
-        raise InputError(cause, f"Choose one with band = N, from 1 to {count}.")
+        remedy = f"Choose one with band = N, from 1 to {count}."
+        raise InputError(cause, remedy if band else f"{remedy} {IN_TURN}")
     return (band or 1) - 1

@@ -12,6 +12,7 @@ from rdforest.case.overrides import key_path
 from rdforest.case.prepare import with_paths, with_whole_paths
 from rdforest.errors import InputError
 from rdforest.reading.inputs import sidecars
+from rdforest.reading.patterns import is_pattern, matching
 from rdforest.reading.rasters.gdal import main_file
 from rdforest.reading.toml import Document, read_toml
 from rdforest.studies.ensemble.job import Choices
@@ -33,7 +34,7 @@ class Parcel:
 
     def unpacked(self, folder: Path) -> Source:
         for name, content in self.files.items():
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         origin = Origin(self.document, self.name, self.file, folder, folder)
         return Source(origin, self.changes, [], [], frozenset())
@@ -46,7 +47,14 @@ def pack(source: Source, choices: Choices) -> Parcel:
         return with_paths(with_whole_paths(value, folder, place), send, place)
 
     def send(name: str) -> str:
-        if name in source.inputs and name not in places:
+        if name in source.inputs and name not in places and is_pattern(Path(name)):
+            # The names keep the files' order, whichever folders they came from.
+            home, paths = len(places), matching(Path(name))
+            for index, path in enumerate(paths):
+                folder = f"{home}/{index}"
+                sent.update({f"{folder}/{each.name}": each for each in (path, *sidecars(path))})
+            places[name] = f"{home}/*/{Path(name).name}"
+        elif name in source.inputs and name not in places:
             path, home = main_file(Path(name)), len(places)
             sent.update({f"{home}/{each.name}": each for each in (path, *sidecars(path))})
             places[name] = f"{home}/{path.name}"

@@ -82,7 +82,7 @@ def _rows(path: Path, table: FitTable, columns: dict[str, str], problem: Problem
     names = [table.time, *columns.values()]
     options = (table.sheet, table.decimal, table.dates)
     try:
-        rows = Table(path, [*names, *axes], *options, timed=names)
+        rows = Table(path, [*names, *axes], *options, timed=names, where=table.where)
     except MissingColumn as error:
         name = next(iter(columns))
         if any(repr(each) in error.cause for each in axes):
@@ -111,6 +111,8 @@ def _maps(path: Path, table: FitTable, columns: dict[str, str], problem: Problem
     """Each pixel is an observation at its centre."""
     grid, parts, count = problem.grid, [], 0
     netcdf = kind_of(path) == "netCDF"
+    if table.where:
+        raise InputError("holds maps, which have no rows to pick", "Remove fit.where.")
     if not netcdf and (len(columns) > 1 or table.times is None):
         remedy = "Give one entry in fit.columns, and in fit.times the time of each band."
         raise InputError("is a raster, which has neither names nor times", remedy)
