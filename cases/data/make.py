@@ -1,10 +1,13 @@
 """Writes the files in this folder. They are synthetic: the place is real, and nothing in it is."""
 
 import datetime as dt
+import json
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import rasterio
+import xarray
 from scipy.integrate import solve_ivp
 from scipy.ndimage import gaussian_filter
 
@@ -59,3 +62,28 @@ lines = ["# Synthetic counts, made by make.py", "time,old trees,moths per trap"]
 for index, t in enumerate(times):
     lines.append(f"{t:g},{f'{trees[index]:.3g}' * (index % 2 == 0)},{moths[index]:.3g}")
 (HERE / "synthetic-counts.csv").write_text("\n".join(lines) + "\n")
+
+# Monthly normals in degrees of longitude and latitude. It is colder to the north-east.
+lon, lat = np.linspace(-69.05, -68.75, 7), np.linspace(45.1, 45.3, 5)
+months = np.arange("1990-01", "1991-01", dtype="M8[M]").astype("M8[ns]") + np.timedelta64(14, "D")
+season = 10 - 14 * np.cos(2 * np.pi * np.arange(12) / 12)
+normals = season[:, None, None] - 20 * (lat[:, None] - 45.2) - 8 * (lon + 68.9)
+xarray.DataArray(
+    normals.astype(np.float32), {"time": months, "lat": lat, "lon": lon}, name="tas",
+    attrs={"units": "degC", "comment": "Synthetic normals, made by make.py"},
+).to_netcdf(HERE / "synthetic-normals.nc", format="NETCDF3_CLASSIC")  # fmt: skip
+
+# Corners in km east and south of the map's north-west corner.
+districts = {
+    "West": [(0, 0), (0, 12), (9, 12), (8, 6), (6, 0)],
+    "North-east": [(6, 0), (8, 6), (16, 5), (16, 0)],
+    "South-east": [(8, 6), (9, 12), (16, 12), (16, 5)],
+}
+to_degrees = pyproj.Transformer.from_crs(32619, 4326, always_xy=True).transform
+features = []
+for name, corners in districts.items():
+    ring = [to_degrees(LEFT + 1000 * e, TOP - 1000 * s) for e, s in [*corners, corners[0]]]
+    shape = {"type": "Polygon", "coordinates": [np.round(ring, 6).tolist()]}
+    features.append({"type": "Feature", "properties": {"name": name}, "geometry": shape})
+collection = {"type": "FeatureCollection", "name": "synthetic districts", "features": features}
+(HERE / "synthetic-districts.geojson").write_text(json.dumps(collection) + "\n")

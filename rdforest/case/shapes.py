@@ -16,8 +16,10 @@ from rdforest.reading.numbers import read_number, read_truths, without_codes
 from rdforest.reading.rasters.raster import LONGITUDE_LATITUDE
 from rdforest.reading.vectors import Features, read_features
 
-# A straight edge curves when it is projected, so it is cut into pieces of this share of the grid.
-_PIECE = 1 / 200
+# As in a GIS, only corners are projected. But an edge that is longer than this, in degrees or in
+# metres, is first cut into pieces, so that a box of longitudes and latitudes keeps to its
+# parallels.
+_LONGEST_DEGREES, _LONGEST_METRES = 5.0, 500_000.0
 
 
 def shapes_on_grid(table: ShapesTable, grid: Grid, warnings: list[str]) -> Array:
@@ -108,17 +110,15 @@ def _projected(features: Features, crs: Any, grid: Grid, warnings: list[str]) ->
     if not np.isfinite([west, south, east, north]).all():
         raise InputError("is in a system that does not reach the grid", "Check its 'crs'.")
     east += 360 * (east < west)
-    size = max(east - west, north - south)
+    unit = theirs.axis_info[0].unit_conversion_factor
+    piece = _LONGEST_DEGREES if theirs.is_geographic else _LONGEST_METRES / unit
     # A projection may fail far from its own region. Longitudes may be off by a whole turn.
     windows = [
-        shapely.box(west + turn, south, east + turn, north).buffer(size / 10, join_style="mitre")
+        shapely.box(west + turn, south, east + turn, north).buffer(piece, join_style="mitre")
         for turn in ((-360, 0, 360) if theirs.is_geographic else (0,))
     ]
-    shapes = shapely.intersection(shapes, shapely.union_all(windows))
-    shapes = shapely.transform(
-        shapely.segmentize(shapes, _PIECE * size),
-        lambda points: np.array(change.transform(*points.T.tolist())).T,
-    )
+    shapes = shapely.intersection(shapely.segmentize(shapes, piece), shapely.union_all(windows))
+    shapes = shapely.transform(shapes, lambda xy: np.array(change.transform(*xy.T.tolist())).T)
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError("cannot be projected to the grid", "Check its 'crs', or crop it.")
     return np.asarray(shapes)

@@ -107,17 +107,14 @@ class Sources:
         raster = _placed(raster, table, self.grid, self.warnings)
         use: Use = "parameter" if key.startswith(("parameters.", "definitions.")) else "quantity"
         use = "test" if region or key == "grid.mask" else use
+        # Codes of classes cannot be joined by ramps.
+        use = "quantity" if changes and table.between == "ramps" else use
         values, method = remembered(
             key, (table, self.grid), lambda: on_grid(raster, table, self.grid, use)
         )
-        if (
-            changes
-            and use == "parameter"
-            and np.fmin.reduce(values, None) == np.fmax.reduce(values, None)
-        ):
-            # A first day with no rain is no map of classes.
-            use = "quantity"
-            values, method = on_grid(raster, table, self.grid, use)
+        if changes and use == "parameter" and len(np.unique(values[~np.isnan(values)])) == 1:
+            # Nor is a first day with no rain a map of classes.
+            values, method = on_grid(raster, table, self.grid, use := "quantity")
         if np.isnan(values).all():
             remedy = "Check that it covers the same place, and has the right coordinate system."
             raise InputError("has no data on the grid", remedy)

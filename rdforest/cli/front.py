@@ -68,7 +68,7 @@ def front(
     unit = f"{'/'.join(units)} " if all(units) else ""
     lines = [f"The front at {name} = {fields['level']:.6g}"]
     if fields["speed"] is None:
-        lines.append("It accelerates, so it has no speed.")
+        lines.append("It has no steady speed.")
     else:
         lines[0] += f", in {counted(len(used), 'record')} from t = {used[0]:g} to {used[-1]:g}"
         way = (

@@ -124,7 +124,9 @@ class Convolution:
             result = result[margins[0] :, margins[1] :][: field.shape[0], : field.shape[1]]
         for axis, line in self._lines if self.method == "sums" else ():
             if axis and len(result) == 1:
-                wrapped = np.pad(result[0], len(line) // 2, "wrap" if self._periodic[1] else "constant")
+                wrapped = np.pad(
+                    result[0], len(line) // 2, "wrap" if self._periodic[1] else "constant"
+                )
                 result = np.convolve(wrapped, line, "valid")[None]
             else:
                 result = ndimage.convolve1d(result, line, axis, mode=modes[axis])

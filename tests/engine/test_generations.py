@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import FLY, final, gaussian_matrix, grid, one_species, save, system
+from support import FLY, by_scipy, final, gaussian_matrix, grid, one_species, save, system
 
 import rdforest
 from rdforest import InputError, SimulationError
@@ -108,3 +108,38 @@ def test_a_condition_cannot_be_drawn():
     events = {"fire": {"when": "uniform(0, 1) < 0.1", "set": {"w": 0}}}
     with pytest.raises(InputError, match="timed event"):
         rdforest.load_case(one_species(1, {"end": 1}, events=events))
+
+
+@pytest.mark.parametrize("key", ["s", "kernels.fly.scale"])
+def test_a_kernel_is_fitted(key):
+    kernels = {"fly": {"shape": "gaussian", "scale": "s" if key == "s" else 1}}
+    case = yearly("fly(2*w)", "x < 3", 2, grid=grid(40, end=10), kernels=kernels)
+    case |= {"parameters": {"s": 1}} if key == "s" else {}
+    case["fit"] = {"free": {key: [0.5, 3]}, "times": [2]}
+    spread = 2 * gaussian_matrix(40, 0.25, 1.7)
+    found = rdforest.fit(case, (spread @ spread @ (np.arange(40) < 12))[None])
+    assert found.value.item() == pytest.approx(1.7, rel=1e-5)
+
+
+def test_the_invader_grows_by_degree_days_above_its_threshold():
+    case = {"model": {"name": "invader", "jumps": "mean"}, "time": {"end": 2}}
+
+    def rate(t, n):
+        return 0.73050 * max(3 - 13 * np.cos(2 * np.pi * t), 0) * n * ((n - 5) / (n + 5) - n / 2000)
+
+    for first in (4, 6):
+        found = final(rdforest.run(case, {"initial.N": first}), "N")
+        assert found == pytest.approx(by_scipy(rate, [first], [0, 2], max_step=0.01)[0, -1], 1e-5)
+        assert (found > first) == (first > 5)
+
+
+def test_random_jumps_average_to_the_mean_ones():
+    changes = {"g": 0, "D": 0, "j": 0.5, "time.end": 1, "initial.N": "1000*treated"}
+    changes |= {"events.spraying.at": []}
+    random, mean = (
+        rdforest.run("invader", changes | {"model.jumps": each}) for each in ("random", "mean")
+    )
+    groups = [float(rdforest.total(e.where(e.N[0] == 0)).N[-1]) / 40 for e in (random, mean)]
+    assert groups[0] == pytest.approx(round(groups[0]))
+    assert groups[0] == pytest.approx(groups[1], abs=3 * np.sqrt(groups[1]))
+    assert groups[1] > 30

@@ -90,6 +90,13 @@ def test_a_client_and_workers_without_the_files(cluster, monkeypatch):
         assert client.status == "running"
 
 
+def test_replicates_with_jumps_weather_and_polygons(cluster):
+    arguments = {"changes": {"time.end": 4}, "replicates": 3, "keep": "maps"}
+    here = rdforest.sweep("invader", **arguments)
+    assert here.final_map_N.std("replicate").max() > 0
+    assert rdforest.sweep("invader", scheduler=cluster[0], **arguments).identical(here)
+
+
 def test_workers_get_data_from_python(cluster):
     rates = np.arange(6.0).reshape(2, 3) / 5
     case = one_species(rates + 1, {"end": 1}, reaction="r*w", parameters={"r": 1}, grid=grid(3, 2))

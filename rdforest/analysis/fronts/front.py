@@ -15,6 +15,9 @@ from rdforest.analysis.results import labelled
 from rdforest.arrays import Array
 from rdforest.output.reading import Result, as_modelled, opened
 
+# A speed has settled if it is known to this share of itself.
+_SETTLED = 0.05
+
 
 def front(
     result: Result,
@@ -76,20 +79,19 @@ def _measure(result: xarray.Dataset, species: str | None, given: float | None) -
             notes.append(f"The front spans the map, so it is measured along {measure}.")
         if tracks and main is not next(iter(tracks.values())):
             notes.append(f"The front on the +{measure} side met the boundary too soon to measure.")
-    fat = fat_kernels(result)
+    fat, fit = fat_kernels(result), Fit(np.nan, np.nan)
     if fat and np.isfinite(main.position).any() and is_accelerating(result, records.times, main):
-        fit, fits = Fit(np.nan, np.nan), [Fit(np.nan, np.nan)] * len(tracks)
         notes.append(
-            f"The kernel {fat[0]} has a fat tail, so the front accelerates and has no speed."
+            f"The kernel {fat[0]} has a fat tail, so the front accelerates, with no speed."
         )
     else:
         _require_enough(records, level, main)
         fit = _fit(records, main)
-        fits = [_fit(records, each) for each in tracks.values()]
         notes += _cautions(records, result, main, fit)
-        notes += [
-            f"The kernel {name} has a fat tail, so the front may yet accelerate." for name in fat
-        ]
+        notes += [f"The kernel {each} has a fat tail, so the front may accelerate." for each in fat]
+        if fat and not fit.uncertainty <= _SETTLED * abs(fit.speed):
+            fit = Fit(np.nan, np.nan)
+    fits = [fit if np.isnan(fit.speed) else _fit(records, each) for each in tracks.values()]
     by_direction = (("direction", "time"), [each.position for each in tracks.values()])
     variables = {
         "speed": fit.speed,
@@ -204,7 +206,7 @@ def _cautions(records: Records, result: xarray.Dataset, track: Track, fit: Fit) 
     crawl = 1e-2 * late / np.ptp(records.times[used])
     if late > 1.15 * early and np.mean(np.diff(track.width[used]) > 0) > 0.8:
         yield "The edge keeps widening, so it may be spreading by diffusion alone, at no set speed."
-    elif fit.uncertainty > 0.05 * abs(fit.speed) and fit.uncertainty > crawl:
+    elif fit.uncertainty > _SETTLED * abs(fit.speed) and fit.uncertainty > crawl:
         yield "The speed has not settled. Run for longer, on a grid that the front does not outrun."
     if late < 1.5 * (records.x[-1] - records.x[0]) / max(len(records.x) - 1, 1):
         yield "The front is only a few cells wide, so finer cells may change its speed."

@@ -76,6 +76,10 @@ def _tables(case: Case, parts: ModelParts) -> dict[str, list[list[str]]]:
             if (known := problem.model.parameters.get(name))
             and (grid.axes or known.formula.tree in active)
         ],
+        "Kernels": [
+            [name, _written(table.model_dump(exclude_unset=True)), ""]
+            for name, table in parts.kernels.items()
+        ],
         "At the start": [
             [each.name, _written(parts.initial[each.name]), each.long_name]
             for each in problem.model.species

@@ -118,7 +118,9 @@ def _parameters(draft: Draft, recipe: Recipe, case: Case) -> Iterator[Control]:
     problem, own = problem_of(case), list(draft.document.get("parameters", {}))
     used, active = tomllib.loads(case.to_toml()).get("parameters", {}), problem.active_nodes()
     for name in dict.fromkeys([*own, *recipe.parts.parameters]):
-        if name not in used or name not in recipe.parts.parameters:
+        if not all(
+            name in each for each in (used, recipe.parts.parameters, problem.model.parameters)
+        ):
             continue
         entry, formula = recipe.parts.parameters[name], problem.model.parameters[name].formula
         if not problem.grid.axes and formula.tree not in active:
@@ -143,6 +145,10 @@ def _equations(recipe: Recipe, problem: Problem) -> Iterator[Control]:
         for key, label in labels.items():
             value = typed_form(getattr(table, key))
             yield Control(EQUATIONS, f"equations.{name}.{key}", label, value)
+    for name, kernel in recipe.parts.kernels.items() if problem.grid.axes else ():
+        for key in ("scale", *["exponent"] * (kernel.shape == "power")):
+            value = _editable(getattr(kernel, key))
+            yield Control(EQUATIONS, f"kernels.{name}.{key}", f"{key} of {name}", value)
     yield Control(EQUATIONS, ADD, "add", "")
 
 
