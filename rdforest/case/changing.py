@@ -1,15 +1,17 @@
 """Maps that change in time. Each is read when the run comes to it."""
 
+import re
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rdforest.arrays import Array
 from rdforest.case.schedule import Schedule
 from rdforest.case.source_tables import RasterTable
-from rdforest.case.timeline import timeline
+from rdforest.case.timeline import in_case_units, timeline
 from rdforest.errors import InputError, RdforestError
 from rdforest.grid.grid import Grid
 from rdforest.model.forcing import Forcing
@@ -47,8 +49,23 @@ def files_in_time(table: RasterTable) -> Files:
         except RdforestError as error:
             error.cause = f"{each.name} {error.cause}" if each != path else error.cause
             raise
+    _require_one_unit(files)
     own = files[0][1]
     return files if several or (len(own.times) > 1 and not own.is_result) else []
+
+
+def _require_one_unit(files: Files) -> None:
+    named = {_spelling(each.units): (path.name, each.units) for path, each in files if each.units}
+    if len(named) > 1:
+        first, second, *_ = (f"{name} is in {units!r}" for name, units in named.values())
+        remedy = "Convert them to one unit. If they are the same, give them the same 'units'."
+        raise InputError(f"joins maps in different units: {first}, and {second}", remedy)
+
+
+def _spelling(units: str) -> str:
+    """One for the usual ways to write a temperature."""
+    plain = re.sub(r"degrees?|deg|[°_ ]", "", units.lower())
+    return {"celsius": "c", "kelvin": "k", "fahrenheit": "f"}.get(plain, plain)
 
 
 def _is_netcdf(path: Path) -> bool:
@@ -68,13 +85,18 @@ class ChangingMap:
     ) -> None:  # fmt: skip
         self._key, self._table, self._grid = key, table, grid
         self._maps = [(path, each, k) for path, each in files for k in range(each.count)]
-        labels = table.times or [time for _, each in files for time in each.times]
+        labels, bounds = list(table.times or []), list[tuple[Any, Any]]()
+        for _, each in () if table.times else files:
+            labels += in_case_units(each.times, each.time_units, schedule)
+            ends = in_case_units(
+                [t for pair in each.bounds for t in pair], each.time_units, schedule
+            )
+            bounds += zip(ends[::2], ends[1::2], strict=True)
         if len(labels) != len(self._maps):
             given = f"{len(labels)} times are given" if table.times else "no time for each"
             remedy = "Give one for each in order, as in times = [0, 1, 2], or pick one with 'band'."
             raise InputError(f"has {len(self._maps)} maps, and {given}", remedy)
-        bounds = [pair for _, each in files for pair in each.bounds]
-        bounds = [] if table.times or len(bounds) != len(labels) else bounds
+        bounds = bounds if len(bounds) == len(labels) else []
         self._line = timeline(labels, bounds, table, schedule, warnings)
         # Data from Python live only as long as something holds their name.
         self._name = revived(table.file)

@@ -33,28 +33,33 @@ def shapes_on_grid(table: ShapesTable, grid: Grid, warnings: list[str]) -> Array
             field[cells], taken[cells] = value, True
     if clashes:
         warnings.append(f"features overlap in {clashes:,} cells, which take the last one's value.")
-    return field.reshape(grid.shape)
+    return np.asarray(field.reshape(grid.shape) * table.scale + table.offset)
 
 
 def _values(features: Features, table: ShapesTable) -> Array:
     if table.column is None:
         if table.classes is not None:
             raise InputError("has 'classes' and no 'column'", "Name the column that holds them.")
-        return np.full(len(features.shapes), table.scale + table.offset)
+        return np.ones(len(features.shapes))
     texts = features.texts(table.column)
+    if isinstance(table.classes, list):
+        codes = {each if isinstance(each, str) else f"{each:.15g}" for each in table.classes}
+        if codes.isdisjoint(texts):
+            present = ", ".join(sorted(set(texts))[:20])
+            raise InputError("has none of the listed classes", f"It has {present}.")
+        return np.array([1.0 if each in codes else table.default for each in texts])
     if table.classes is not None:
         unknown = sorted(set(texts) - table.classes.keys())
         if unknown and ("default" not in table.model_fields_set or unknown == sorted(set(texts))):
             cause = f"has classes with no value: {', '.join(unknown[:20])}"
             raise InputError(cause, "Add them, or give the rest a 'default'.")
-        known = {name: each * table.scale + table.offset for name, each in table.classes.items()}
-        return np.array([known.get(each, table.default) for each in texts])
+        return np.array([table.classes.get(each, table.default) for each in texts])
     try:
         numbers = np.array(read_truths(texts) or [read_number(each, ".") for each in texts])
     except InputError as error:
         remedy = "Name a column of numbers, or give each text a value: classes = { oak = 1 }."
         raise InputError(f"in '{table.column}', {error.cause}", remedy) from None
-    return without_codes(1.0 * numbers, table.missing) * table.scale + table.offset
+    return without_codes(1.0 * numbers, table.missing)
 
 
 def cells_of(

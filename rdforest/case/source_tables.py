@@ -33,7 +33,7 @@ class ShapesTable(Table):
     layer: str | None = None
     where: Where = Field(default_factory=dict)
     column: str | None = None
-    classes: dict[str, Number] | None = None
+    classes: list[Number | str] | dict[str, Number] | None = None
     default: Number = 0.0
     scale: Number = 1.0
     offset: Number = 0.0

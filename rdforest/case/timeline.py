@@ -20,8 +20,19 @@ from rdforest.reading.netcdf import real_date
 _YEARLY = 0.003
 # Maps that lie over so many times further apart than most do have a gap between them.
 _GAP = 1.6
+# So many maps, all within this share of their cycle, show that `repeat` is in another unit.
+_MANY_MAPS, _LEAST_SPAN = 4, 0.2
 _SLACK = 1e-9
-_YEAR_UNITS = ("y", "yr", "yrs", "a")
+_DAYS = DAYS | {"months": DAYS["years"] / 12}
+_SHORT_UNITS = {
+    "years": ("y", "yr", "yrs", "a"),
+    "days": ("d",),
+    "hours": ("h", "hr", "hrs"),
+    "seconds": ("s", "sec"),
+}
+# Years from this one on are those of the calendar, and no count from the start of the run.
+_FIRST_YEAR = 1500
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 class Timeline(NamedTuple):
@@ -31,17 +42,31 @@ class Timeline(NamedTuple):
     records: Integers
 
 
+def in_case_units(times: list[Any], units: str, schedule: Schedule) -> list[Any]:
+    """From a file's own `units`. In a dated case, a year such as 2019 becomes a date."""
+    theirs, ours = _unit(units), schedule.calendar.units if schedule.calendar else schedule.units
+    if theirs not in _DAYS or _unit(ours) not in _DAYS:
+        return times
+    if schedule.calendar and theirs == "years" and all(_FIRST_YEAR <= t < 10_000 for t in times):
+        return [_date_of(each) for each in times]
+    return [each * _DAYS[theirs] / _DAYS[_unit(ours)] for each in times]
+
+
 def timeline(
     labels: Sequence[Any], bounds: Sequence[tuple[Any, Any]], table: RasterTable,
     schedule: Schedule, warnings: list[str],
 ) -> Timeline:  # fmt: skip
     """`labels` are the maps' times, as numbers or dates. Only what the run needs is returned."""
+    # Normals and the calendars of models lack some days of the real one.
+    lacking = table.repeat or getattr(labels[0], "calendar", "standard") not in _REAL_CALENDARS
     steps, labels = table.between == "steps", [_instant(each) for each in labels]
-    ends = [_instant(each) for pair in bounds for each in pair]
+    pairs = [sorted(map(_instant, pair)) for pair in bounds]
     clock = _clock(labels, table, schedule)
-    edges = np.array([clock(each) for each in ends]).reshape(-1, 2)
-    if steps and len(np.unique(edges.min(axis=1))) == len(labels):
-        labels = [min(pair) for pair in zip(ends[::2], ends[1::2], strict=True)]
+    dated = isinstance(labels[0], np.datetime64)
+    if schedule.calendar and not (dated or table.times):
+        warnings.append("has times with no dates, so its time 0 is taken for the case's start.")
+    day = clock(labels[0] + np.timedelta64(1, "D")) - clock(labels[0]) if dated and lacking else 0
+    labels = _within_bounds(labels, pairs, steps)
     times = np.array([clock(each) for each in labels])
     records = np.argsort(times, kind="stable")
     times, labels = times[records], [labels[each] for each in records]
@@ -49,22 +74,40 @@ def timeline(
     for twice in times[1:][np.diff(times) == 0][:1]:
         raise InputError(f"has two maps for {show(twice)}", "Keep one for each time.")
     if table.repeat:
-        times, records = _repeated(Timeline(times, records), labels, table.repeat, schedule)
-    else:
-        last = times[-1] + steps * np.diff(times).max(initial=0)
-        covered = (edges.min(), edges.max()) if len(edges) else (times[0], last)
-        _check_cover(min(covered[0], times[0]), max(covered[1], times[-1]), schedule, show)
+        times, records = _repeated(Timeline(times, records), labels, table, schedule)
+    spacings = np.diff(times)
+    gap = _GAP * np.median(spacings) + day if len(spacings) else math.inf
+    if not table.repeat:
+        last = times[-1] + steps * spacings[spacings <= gap].max(initial=0)
+        edges = [clock(each) for pair in pairs for each in pair] or [last]
+        _check_cover(min(*edges, times[0]), max(*edges, times[-1]), schedule, show)
     first = max(int(np.searchsorted(times, schedule.start, side="right")) - 1, 0)
-    kept = slice(first, int(np.searchsorted(times, schedule.end, side="right")) + (not steps))
-    usual = np.median(np.diff(times)) if len(times) > 1 else math.inf
-    for before, after in pairwise(times[first : kept.stop + steps] if not table.times else ()):
-        if after - before > _GAP * usual:
+    stop = int(np.searchsorted(times, schedule.end, side="right"))
+    for before, after in pairwise(() if table.times else times[first : stop + 1]):
+        if after - before > gap:
             warnings.append(
                 f"has no map between {show(before)} and {show(after)}, so those two are used."
             )
             break
-    kept = slice(first, max(kept.stop, first + 1))
+    kept = slice(first, max(stop + (not steps), first + 1))
     return Timeline(times[kept], records[kept])
+
+
+def _within_bounds(labels: list[Any], pairs: list[list[Any]], steps: bool) -> list[Any]:
+    """A step starts at its lower bound. A mean that is labelled by an end holds in the middle."""
+    if steps:
+        lower = [low for low, _ in pairs]
+        return lower if len(set(lower)) == len(labels) else labels
+    apart = all(one[1] <= other[0] for one, other in pairwise(sorted(pairs)))
+    if pairs and apart and all(each in pair for each, pair in zip(labels, pairs, strict=True)):
+        return [low + (high - low) / 2 for low, high in pairs]
+    return labels
+
+
+def _unit(name: str) -> str:
+    name = name.strip().lower()
+    full = (unit for unit, short in _SHORT_UNITS.items() if name in short)
+    return next(full, name.removesuffix("s") + "s")
 
 
 def _instant(label: Any) -> Any:
@@ -92,8 +135,7 @@ def _clock(labels: list[Any], table: RasterTable, schedule: Schedule) -> Callabl
         raise InputError("has both numbers and dates for times", "Use one or the other.")
     if schedule.calendar:
         return schedule.calendar.time
-    units = schedule.units.strip().lower()
-    units = "years" if units in _YEAR_UNITS else units.removesuffix("s") + "s"
+    units = _unit(schedule.units)
     origin = min(labels).astype("M8[Y]") if table.repeat else np.datetime64("0000")
     if units == "years" or (not schedule.units and table.repeat == 1):
         return lambda date: _years(date) - _years(origin)
@@ -114,28 +156,43 @@ def _years(date: np.datetime64) -> float:
     return 1970 + int(year.astype(np.int64)) + float((date - start) / (end - start))
 
 
-def _repeated(once: Timeline, labels: list[Any], period: float, schedule: Schedule) -> Timeline:
-    times, records = once
-    if times[-1] - times[0] > period * (1 + _SLACK) and len(times) > 1:
+def _date_of(year: float) -> np.datetime64:
+    start, end = (np.datetime64(f"{int(year) + k}-01-01", "us") for k in (0, 1))
+    return start + np.timedelta64(round(year % 1 * float((end - start).astype(np.int64))), "us")
+
+
+def _years_later(dates: Any, years: Any) -> Any:
+    months = dates.astype("M8[M]")
+    return months + (12 * np.asarray(years)).astype("m8[M]") + (dates - months)
+
+
+def _repeated(
+    once: Timeline, labels: list[Any], table: RasterTable, schedule: Schedule
+) -> Timeline:
+    (times, records), calendar, period = once, schedule.calendar, table.repeat
+    assert period
+    years = period * DAYS[calendar.units] / DAYS["years"] if calendar else 0.0
+    yearly = isinstance(labels[0], np.datetime64) and abs(years - round(years)) < _YEARLY * years
+    span, cycle = times[-1] - times[0], period
+    if calendar and yearly:
+        cycle = calendar.time(_years_later(labels[0], round(years))) - times[0]
+    crowded = len(times) >= _MANY_MAPS and span < _LEAST_SPAN * cycle and not table.times
+    if crowded or span > cycle * (1 + _SLACK):
         raise InputError(
-            f"has maps over a time of {times[-1] - times[0]:.6g}, and repeat is {period:g}",
+            f"has maps over a time of {span:.6g}, and repeat is {period:g}",
             "Give the length of the whole cycle, in the case's unit of time: "
             "for a year, 1 in years or 365 in days.",
         )
-    if times[-1] - times[0] >= period * (1 - _SLACK):
+    if span >= cycle * (1 - _SLACK):
         # The last is the first of the next cycle.
         times, records, labels = times[:-1], records[:-1], labels[:-1]
-    calendar = schedule.calendar
-    years = period * DAYS[calendar.units] / DAYS["years"] if calendar else 0.0
-    yearly = isinstance(labels[0], np.datetime64) and abs(years - round(years)) < _YEARLY * years
     length = period * round(years) / years if yearly else period
     first, last = ((each - times[0]) // length for each in (schedule.start, schedule.end))
     if (last - first) * len(times) > MAX_JUMPS:
         raise InputError(f"would change over {MAX_JUMPS:,} times", "Give a longer 'repeat'.")
     cycles = np.arange(int(first) - 1, int(last) + 3)[:, None]
     if calendar and yearly:
-        months = (dates := np.array(labels)).astype("M8[M]")
-        later = months + (12 * round(years) * cycles).astype("m8[M]") + (dates - months)
+        later = _years_later(np.array(labels), round(years) * cycles)
         every = np.array([calendar.time(each) for each in later.ravel()])
     else:
         every = (times + period * cycles).ravel()

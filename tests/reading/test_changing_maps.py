@@ -210,3 +210,89 @@ def test_dates_need_a_clock():
     name = weather([0, 9], [1, 2], units="days since 2020-01-01")
     with pytest.raises(InputError, match="has dates, and the case has none"):
         rdforest.load_case(summed({"file": name}, {"end": 3}))
+
+
+def with_units(name, units):
+    data = xarray.load_dataset(name)
+    data.tas.attrs["units"] = units
+    data.to_netcdf(name)
+
+
+def test_joined_files_must_have_one_unit():
+    with_units(weather([0, 1], [1, 1], "a.nc"), "degC")
+    with_units(weather([2, 3], [1, 1], "b.nc"), "degrees_Celsius")
+    assert integral({"file": "?.nc"}, {"end": 3}) == pytest.approx(3)
+    with_units("b.nc", "K")
+    with pytest.raises(InputError, match=r"a\.nc is in 'degC', and b\.nc is in 'K'"):
+        integral({"file": "?.nc"}, {"end": 3})
+
+
+@pytest.mark.parametrize(
+    ("theirs", "times", "ours"),
+    [("hours", [0, 24, 48], "days"), ("months", [0, 12, 24], "yr"), ("d", [0, 7, 14], "weeks")],
+)
+def test_a_time_axis_is_converted_from_its_unit(theirs, times, ours):
+    source = {"file": weather(times, [1, 3, 1], units=theirs)}
+    assert integral(source, {"end": 2, "units": ours}) == pytest.approx(4)
+
+
+def test_years_are_dates_in_a_dated_case_and_other_numbers_are_doubted():
+    time = {"start": dt.date(2019, 7, 1), "end": dt.date(2020, 2, 1)}
+    xarray.load_dataset(weather([2019, 2020], [1, 10])).rename(time="year").to_netcdf("years.nc")
+    assert integral({"file": "years.nc", "between": "steps"}, time) == pytest.approx(184 + 310)
+    with pytest.warns(RdforestWarning, match="time 0 is taken for the case's start"):
+        assert integral({"file": weather([0, 400], [1, 1])}, time) == pytest.approx(215)
+
+
+def test_a_cycle_in_the_wrong_unit_is_refused():
+    name = weather(30 * np.arange(12), np.ones(12), units="days since 2001-01-01")
+    with pytest.raises(InputError, match="repeat is 365"):
+        integral({"file": name, "repeat": 365}, {"end": 3, "units": "years"})
+
+
+def test_the_bounds_of_a_climatology_give_its_seasons():
+    """December to May is 1, and June to November is 10."""
+    ends = np.array([["1960-12-01", "1990-06-01"], ["1961-06-01", "1990-12-01"]], "M8[D]")
+    stamps = np.array(["1976-03-01", "1976-09-01"], "M8[D]")
+    name = weather(
+        stamps.astype(int), [1, 10], bounds=ends.astype(int), units="days since 1970-1-1"
+    )
+    data = xarray.load_dataset(name, decode_times=False)
+    data.time.attrs["climatology"] = data.time.attrs.pop("bounds")
+    data.to_netcdf(name)
+    time = {"start": dt.date(2021, 1, 1), "end": dt.date(2021, 7, 1)}
+    source = {"file": name, "between": "steps", "repeat": 365}
+    assert integral(source, time) == pytest.approx(151 + 300)
+
+
+@pytest.mark.parametrize("stamps", [[0, 2], [2, 4]])
+def test_a_mean_that_is_labelled_by_a_bound_holds_in_the_middle(stamps):
+    source = {"file": weather(stamps, [1, 3], bounds=[[0, 2], [2, 4]])}
+    assert integral(source, {"end": 3}) == pytest.approx(1 + 4)
+
+
+def test_a_gap_does_not_lengthen_the_last_step():
+    source = {"file": weather([0, 1, 2, 9, 10], np.ones(5)), "between": "steps"}
+    with pytest.raises(InputError, match="covers 0 to 11"):
+        integral(source, {"end": 15})
+
+
+@pytest.mark.parametrize(
+    ("calendar", "year", "days", "repeat"),
+    [
+        ("360_day", 2020, 360, {}),
+        ("noleap", 2020, 365, {}),
+        ("standard", 2001, 365, {"repeat": 365}),
+    ],
+)
+def test_days_that_a_calendar_lacks_are_no_gap(calendar, year, days, repeat, recwarn):
+    name = weather(range(days), np.ones(days), units=f"days since {year}-01-01", calendar=calendar)
+    time = {"start": dt.date(2020, 2, 20), "end": 50}
+    assert integral({"file": name} | repeat, time) == pytest.approx(50)
+    assert not [each for each in recwarn if each.category is RdforestWarning]
+
+
+def test_normals_of_a_leap_year_keep_its_last_day():
+    name = weather(range(366), np.arange(366) == 365, units="days since 2000-01-01")
+    time = {"start": dt.date(2021, 12, 29), "end": 6}
+    assert integral({"file": name, "between": "steps", "repeat": 365}, time) == pytest.approx(1)

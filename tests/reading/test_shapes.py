@@ -51,6 +51,14 @@ def test_classes_of_text():
     assert field(source)[0, [0, 3]].tolist() == [7, 1]
 
 
+@pytest.mark.parametrize(
+    "picks", [{"column": "NAME", "classes": ["=East", "oak"]}, {"column": "rate", "classes": [4]}]
+)
+def test_a_list_of_classes_counts_as_one_and_the_default_is_scaled(picks):
+    source = {"file": layer([WEST, EAST]), "default": 3, "scale": 10, "offset": 1} | picks
+    assert field(source)[[0, 0, 2], [0, 3, 3]].tolist() == [31, 11, 31]
+
+
 def test_a_long_parallel_stays_a_parallel():
     """Against the area on the ellipsoid, in an equal-area system."""
     box = shapely.box(-100, 40, -80, 42).difference(shapely.box(-95, 40.5, -90, 41))

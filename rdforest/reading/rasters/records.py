@@ -25,12 +25,15 @@ class Records:
     """`raster` gives one, counted from 0. `times` are numbers or cftime's dates, if it has any.
 
     `bounds` are the start and the end of the time that each stands for, if the file says.
+    `time_units` are those of times that are numbers, and `units` those of the values.
     """
 
     count: int
     raster: Callable[[int], Raster]
     times: list[Any] = field(default_factory=list)
     bounds: list[tuple[Any, Any]] = field(default_factory=list)
+    time_units: str = ""
+    units: str = ""
     is_result: bool = False
 
 
@@ -54,7 +57,7 @@ def _along_time(path: Path, variable: str | None, block: Block) -> Records:
     with open_netcdf(path) as file:
         name, axes, with_values = cf.layout(file, variable, any_map=False)
         others, along = cf.other_dimensions(file[name], axes)
-        times, bounds = _times(file, along)
+        times, units = _times(file, along), str(file[name].attrs.get("units", ""))
         count = int(file[name].sizes[along]) if along else 1
         is_result = "rdforest_format" in file.attrs
 
@@ -70,26 +73,41 @@ def _along_time(path: Path, variable: str | None, block: Block) -> Records:
         return np.atleast_2d(block.values[index - first])
 
     shape = with_values(partial(read, 0)).shape
-    return Records(count, lambda i: with_values(partial(read, i)), times, bounds, is_result)
+    return Records(count, lambda i: with_values(partial(read, i)), *times, units, is_result)
 
 
-def _times(file: Any, along: str) -> tuple[list[Any], list[tuple[Any, Any]]]:
-    """A file with one map may have its time with no dimension."""
+def _times(file: Any, along: str) -> tuple[list[Any], list[tuple[Any, Any]], str]:
+    """Times, bounds and units. A file with one map may have its time with no dimension."""
     clocks = [
         each
         for each in file.variables
         if file[each].dims == (along,) * bool(along) and _is_time(file[each], each == along)
     ]
     if not clocks:
-        return [], []
+        return [], [], ""
     clock = file[min(clocks, key=lambda each: (each != along, each != "time"))]
-    ends = file.variables.get(clock.attrs.get("bounds", ""))
+    times, bounds, attributes = _labels(clock), [], clock.attrs
+    ends = file.variables.get(attributes.get("climatology", attributes.get("bounds", "")))
     if ends is not None and ends.shape == (*clock.shape, 2):
         ends = ends.copy()
-        ends.attrs = {key: clock.attrs[key] for key in ("units", "calendar") if key in clock.attrs}
+        ends.attrs = {key: attributes[key] for key in ("units", "calendar") if key in attributes}
         pairs = _labels(ends)
-        return _labels(clock), list(zip(pairs[::2], pairs[1::2], strict=True))
-    return _labels(clock), []
+        bounds = list(zip(pairs[::2], pairs[1::2], strict=True))
+        if "climatology" in attributes and has_dates(clock) and None not in [*times, *pairs]:
+            bounds = [_season(time, *pair) for time, pair in zip(times, bounds, strict=True)]
+    named = "years" if str(clock.name).lower() == "year" else ""
+    return times, bounds, "" if has_dates(clock) else str(attributes.get("units", named))
+
+
+def _season(time: Any, first: Any, last: Any) -> tuple[Any, Any]:
+    """A normal's bounds run from its first year to its last. These are those of `time`'s own."""
+
+    def near(date: Any) -> list[Any]:
+        months = (date.replace(year=max(time.year + k, 1), day=1) for k in (-1, 0, 1))
+        return [each.replace(day=min(date.day, each.daysinmonth)) for each in months]
+
+    start = max((each for each in near(first) if each <= time), default=time)
+    return start, min(each for each in near(last) if each > start)
 
 
 def _is_time(variable: Any, own: bool) -> bool:
