@@ -52,6 +52,41 @@ def test_generations_beside_reactions_and_diffusion():
     assert found.left == pytest.approx((np.exp(2) / 2 - 1) / (np.exp(2) - 1), rel=1e-3)
 
 
+@pytest.mark.parametrize(("hatched", "spent"), [({}, {}), ({"E": 0}, {"A": 0})])
+def test_a_life_stage_between_two_events(hatched, spent):
+    """An egg leaves two in a year."""
+    laid = {"E": "20*fly(A)/(1 + fly(A))"}
+    case = {
+        "kernels": FLY, "equations": {"E": {}, "A": {}}, "grid": grid(600, end=150),
+        "initial": {"E": "x < 5", "A": 0}, "time": {"end": 40},
+        "events": {
+            "hatch": {"at": 0.3, "every": 1, "set": {"A": "0.1*E"} | hatched},
+            "lay": {"at": 0.6, "every": 1, "set": laid | spent},
+        },
+    }  # fmt: skip
+    found = rdforest.wave(case)
+    assert (found.kind, found.speed) == ("pulled", pytest.approx(np.sqrt(2 * np.log(2)), rel=1e-7))
+    assert found.left[0] == pytest.approx(10, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        hopping("w*(1 - w) + m*(fly(w) - w)", parameters={"m": 0}, diffusivity=1),
+        yearly("w + m*fly(w)", "w*(1 - w)", parameters={"m": 0}, diffusivity=1),
+    ],
+)
+def test_a_kernel_at_the_rate_zero_leaves_diffusion(case):
+    assert rdforest.wave(case).speed == pytest.approx(2, rel=1e-7)
+    with pytest.raises(InputError, match="no species moves"):
+        rdforest.wave(case, {"equations.w.diffusivity": 0})
+
+
+def test_ripples_where_a_kernel_has_the_rate_zero():
+    case = hopping("w*(1 - w) + m*(fly(w) - w)", parameters={"m": 0}, diffusivity=1)
+    assert rdforest.dispersion(case).band_high[0, 0] == pytest.approx(1)
+
+
 def test_an_allee_threshold_in_generations():
     """All beyond the threshold grow to 1, so the front moves to where fly(step) is at it."""
     found = rdforest.wave(yearly("fly(w^40/(0.2^40 + w^40))"))
@@ -124,6 +159,8 @@ def test_uniform_states_count_the_whole_habitat():
         (rdforest.wave, yearly("poisson(2*fly(w))"), r"poisson\(\)"),
         (rdforest.wave, yearly("fly(w)*(1 + t)"), "varies in space or time"),
         (rdforest.dispersion, yearly("fly(w)", "w*(1 - w)"), "beside the reaction"),
+        (rdforest.equilibria, yearly(), "one of generations"),
+        (rdforest.cycle, yearly(), "one of generations"),
     ],
 )
 def test_what_an_analysis_cannot_take_is_named(analysis, case, words):

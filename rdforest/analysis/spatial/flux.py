@@ -27,7 +27,8 @@ class Flux:
     def __init__(
         self, kinetics: Kinetics, bearing: float = EAST, generations: Generations | None = None
     ) -> None:
-        self.jumps = Jumps(kinetics, generations) if generations else None
+        jumps = Jumps(kinetics, generations) if generations else None
+        self.jumps = jumps if jumps and (jumps.any_kernel or jumps.generations.events) else None
         self.kinetics, self.bearing, self._heading = kinetics, bearing, heading(bearing)
         # No name of the user's has a prime.
         self._primes = [f"{name}′" for name in kinetics.names]
@@ -37,7 +38,7 @@ class Flux:
         self.mobile = np.array([not is_number(tree, 0) for tree in self.field.trees])
 
     def require_movement(self) -> None:
-        if not (self.mobile.any() or self.jumps):
+        if not (self.mobile.any() or (self.jumps and self.jumps.any_kernel)):
             raise InputError(
                 "no species moves",
                 "Give one a diffusivity above 0, and a density above 0 somewhere at the start. "

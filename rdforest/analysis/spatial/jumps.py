@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -64,21 +65,33 @@ class Jumping(Linearised):
     def kernels(self) -> dict[str, Dispersal]:
         return {n: k for _, *parts in self.stages for p in parts if p for n, k in p.kernels}
 
+    @cached_property
+    def _involved(self) -> np.ndarray:
+        """The members, and the life stages that they pass through within a period."""
+        probe = np.asarray(1j / self.length())
+        parts = [part.at(probe) for _, *both in self.stages for part in both if part]
+        links = np.abs([self.local.matrices(probe), *parts]).sum(axis=0)
+        reach = Linearised(links, 0 * links, 0 * links).reach()
+        return np.flatnonzero(reach[self.members].any(axis=0) & reach[:, self.members].any(axis=1))
+
     @np.errstate(all="ignore")
     def matrices(self, exponents: np.ndarray | complex) -> np.ndarray:
         from scipy.linalg import expm
 
-        mu, (rows, columns) = np.asarray(exponents), np.ix_(self.members, self.members)
-        moving, whole = self.local.matrices(mu), np.eye(len(self.members))
+        # Other species are left out first, since their rates may have no bound.
+        mu, (rows, columns) = np.asarray(exponents), np.ix_(self._involved, self._involved)
+        moving, whole = self.local.matrices(mu), np.eye(len(self._involved))
         for wait, reactions, event in self.stages:
             rates = (reactions.at(mu) + moving)[..., rows, columns]
             if event is None:
-                return np.asarray(rates)
+                whole = rates
+                break
             usable = (np.abs(rates) < UNBOUNDED**0.2).all(axis=(-2, -1), keepdims=True)
             if wait:
                 whole = np.where(usable, expm(wait * np.where(usable, rates, 0)), np.inf) @ whole
             whole = event.at(mu)[..., rows, columns] @ whole
-        return whole
+        places = np.searchsorted(self._involved, self.members)
+        return whole[..., places[:, None], places]
 
     def rates(self, exponents: np.ndarray | complex) -> np.ndarray:
         matrices = self.matrices(exponents)
@@ -90,7 +103,7 @@ class Jumping(Linearised):
 
     @property
     def moves(self) -> bool:
-        return True
+        return bool(self.kernels) or super().moves
 
     @property
     def spreads(self) -> bool:
@@ -109,7 +122,7 @@ class Jumping(Linearised):
 
     def length(self) -> float:
         widths = [each.width for each in self.kernels.values()]
-        return max([*widths, *[super().length()] * bool(self.A.any())])
+        return max([*widths, *[super().length()] * bool(self.A.any() or not widths)])
 
 
 class Jumps:
@@ -126,6 +139,11 @@ class Jumps:
             )
             for _, e in generations.events
         ]
+
+    @property
+    def any_kernel(self) -> bool:
+        """A rate of 0, or the absence of the species that jumps, may leave none."""
+        return any(each.kernels for each in (self._reactions, *self._events))
 
     def at(self, state: Array, local: Linearised, heading: tuple[float, ...]) -> Linearised:
         """It is not finite if the state does not come back to itself by events alone."""
@@ -157,17 +175,17 @@ class _Formulas:
         trees = [kinetics.tree(each, kernels=True) for each in formulas]
         read = kinetics.problem.model.integrals_in(*trees)
         trees += [kinetics.tree(each.argument, kernels=True) for each in read.values()]
-        self._field, self._kernels = Field(trees, [*kinetics.names, *read]), []
+        self._field, self.kernels = Field(trees, [*kinetics.names, *read]), []
         for each in read.values():
             assert each.kernel
             for size in (size for size in each.kernel.formulas if size.variables):
                 raise size.error("varies in time, and this analysis needs it constant", SIMULATE)
-            self._kernels.append((each.function, each.kernel.at({})))
+            self.kernels.append((each.function, each.kernel.at({})))
 
     def at(self, state: Array, heading: tuple[float, ...]) -> tuple[Array, Slopes]:
         """Their values in a uniform state, and their slopes."""
-        point = np.r_[state, np.zeros(len(self._kernels))]
+        point = np.r_[state, np.zeros(len(self.kernels))]
         for k in range(len(state), len(point)):
             point[k] = self._field(point)[k]
-        slopes = Slopes(self._field.jacobian(point), self._kernels, heading)
+        slopes = Slopes(self._field.jacobian(point), self.kernels, heading)
         return self._field(point)[: len(state)], slopes

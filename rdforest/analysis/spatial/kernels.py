@@ -35,7 +35,7 @@ class Generations:
 
 def refuse_integrals(problem: Problem, analysis: str, *, kernels_too: bool) -> None:
     """Totals and means count only in reactions, since the analyses leave other events out."""
-    moving = [event for event in problem.events if _has_kernel(problem, event)]
+    moving = [event for event in problem.events if problem.model.has_kernel(event.changes.values())]
     for formula in (*(each.reaction for each in problem.model.species), *_changes(moving)):
         for each in problem.model.integrals_in(formula.tree).values():
             if kernels_too or not each.kernel:
@@ -48,7 +48,7 @@ def refuse_integrals(problem: Problem, analysis: str, *, kernels_too: bool) -> N
 def generations_of(problem: Problem, analysis: str) -> Generations | None:
     """None if the case has no kernels. Events count only if one of them has a kernel."""
     refuse_integrals(problem, analysis, kernels_too=False)
-    moving = [event for event in problem.events if _has_kernel(problem, event)]
+    moving = [event for event in problem.events if problem.model.has_kernel(event.changes.values())]
     if not moving:
         return Generations(problem, 0.0, [], problem) if problem.model.coupling else None
     period, model = moving[0].every or 0.0, problem.model
@@ -79,18 +79,12 @@ def generations_of(problem: Problem, analysis: str) -> Generations | None:
         else each
         for each in model.species
     )
-    return Generations(
-        problem, period, timed, replace(problem, model=replace(model, species=species))
-    )
+    averaged = replace(problem, model=replace(model, species=species), events=())
+    return Generations(problem, period, timed, averaged)
 
 
 def _changes(events: Iterable[Event]) -> list[Formula]:
     return [formula for event in events for formula in event.changes.values()]
-
-
-def _has_kernel(problem: Problem, event: Event) -> bool:
-    read = problem.model.integrals_in(*(each.tree for each in event.changes.values()))
-    return any(each.kernel for each in read.values())
 
 
 def _obstacles(problem: Problem, event: Event, period: float) -> Iterator[str]:

@@ -9,6 +9,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
 from rdforest.model.derivative import jacobian
+from rdforest.model.events import Event
 from rdforest.model.formula import Formula
 from rdforest.model.simplify import is_number, per_capita, simplify
 from rdforest.model.tape import Tape
@@ -48,6 +49,7 @@ class Kinetics:
         held: Mapping[str, float] | None = None,
         parameters: Mapping[str, float | None] | None = None,
     ) -> None:
+        _refuse_generations(problem)
         self.problem, self.held, self.parameters = problem, dict(held or {}), dict(parameters or {})
         self.species = [each for each in problem.model.species if each.name not in self.held]
         self.names = [each.name for each in self.species]
@@ -79,8 +81,8 @@ class Kinetics:
         given = dict(zip(self.free, values, strict=True))
         return Kinetics(self.problem, self.held, self.parameters | given)
 
-    def without(self, absent: Iterable[str]) -> "Kinetics":
-        """With those of these species held at 0 that nothing then feeds."""
+    def without(self, absent: Iterable[str], events: Sequence[Event] = ()) -> "Kinetics":
+        """With those of these species held at 0 that nothing then feeds, nor any of `events`."""
         absent = set(absent)
         while True:
             rest = Kinetics(self.problem, self.held | dict.fromkeys(absent, 0.0), self.parameters)
@@ -88,7 +90,11 @@ class Kinetics:
                 each.name
                 for each in self.species
                 if each.name in absent
-                for formula in (each.reaction, each.carrier)
+                for formula in (
+                    each.reaction,
+                    each.carrier,
+                    *(e.changes.get(each.name) for e in events),
+                )
                 if formula and not is_number(rest._simplified(formula), 0)
             }
             if not fed:
@@ -157,3 +163,16 @@ class Kinetics:
         settings = " ".join(f"--set {name}=VALUE" for name in names)
         own = culprits[first].variables - living
         return culprits[first].error(cause(own), f"Choose fixed values, with {settings}. {instead}")
+
+
+def _refuse_generations(problem: Problem) -> None:
+    """Without its events, every state of such a model would pass for an equilibrium."""
+    if all(each.reaction.is_zero for each in problem.model.species):
+        for event in problem.events:
+            if problem.model.has_kernel(event.changes.values()):
+                raise InputError(
+                    "makes the model one of generations, and this analysis takes only reactions",
+                    "Use `rdforest dispersion` for its fixed points and their stability.",
+                    f"events.{event.name}",
+                    problem.file,
+                )

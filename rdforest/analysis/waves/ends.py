@@ -1,5 +1,6 @@
 """The two uniform states that a case's front would join, read from its initial condition."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from rdforest.arrays import Array
 from rdforest.case.case import Problem
 from rdforest.errors import InputError
 from rdforest.model.evaluate import evaluate
+from rdforest.model.events import Event
 
 _HOW = (
     "Start with two different states side by side, as in where(x < 10, 1, 0), or with a local "
@@ -36,8 +38,9 @@ class Ends:
     fields: Array
 
 
-def find_ends(problem: Problem, direction: Direction) -> Ends:
-    kinetics, fields = _initial_fields(problem)
+def find_ends(problem: Problem, direction: Direction, events: Sequence[Event] = ()) -> Ends:
+    """`events` are those that the front depends on."""
+    kinetics, fields = _initial_fields(problem, events)
     along_x, along_y = (np.ptp(fields, axis=axis).any() for axis in (2, 1))
     bearing = read_bearing(direction if direction is not None or along_x else "N", problem.grid)
     states = find_states(kinetics)
@@ -69,7 +72,7 @@ def find_ends(problem: Problem, direction: Direction) -> Ends:
     )
 
 
-def _initial_fields(problem: Problem) -> tuple[Kinetics, Array]:
+def _initial_fields(problem: Problem, events: Sequence[Event]) -> tuple[Kinetics, Array]:
     """As (species, rows, columns). If they are uniform, the values held on the sides count."""
     if not problem.grid.axes:
         raise InputError("the case has no grid, so it has no front", f"Give it a [grid]. {_HOW}")
@@ -91,7 +94,7 @@ def _initial_fields(problem: Problem) -> tuple[Kinetics, Array]:
         raise InputError("is the same everywhere, so there is no front", _HOW, key="initial")
     absent = [name for name, field in zip(names, fields, strict=True) if not field.any()]
     # A species that starts at 0 and that nothing feeds stays at 0, even where it could grow.
-    kinetics = Kinetics(problem).without(absent)
+    kinetics = Kinetics(problem).without(absent, events)
     return kinetics, fields[np.isin(names, kinetics.names)]
 
 

@@ -109,7 +109,7 @@ def _window(flux: Flux, linear: Jumping, behind: Array, tail: Tail) -> _Window:
     k = int(np.argmax(np.r_[((down + up) / 2 - tail.growth)[1:] > rate, True]))
     drift = sum(math.hypot(*each.drift) for each in kernels) / (linear.period or 1 / rate)
     wind = abs(down[0] - up[0]) / (2 * decays[0]) + drift + abs(tail.speed)
-    shortest = min(1 / decays[k], _CELLS_PER_LENGTH * _WIDEST * min(e.width for e in kernels))
+    shortest = min([1 / decays[k], *(_CELLS_PER_LENGTH * _WIDEST * e.width for e in kernels)])
     shortest = min(shortest, 1 / tail.decay) if tail.spreads else shortest
     if linear.A.any():
         shortest = min(shortest, math.sqrt(np.abs(linear.A).max() / rate))

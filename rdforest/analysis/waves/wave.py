@@ -78,7 +78,7 @@ def find_wave(case: Case, direction: Direction, whole_wake: bool = True) -> Wave
     with blame(file=problem_of(case).file):
         generations = generations_of(problem_of(case), "wave")
         ends, invasion = _invaded(case, direction, generations)
-        if generations:
+        if generations and invasion.flux.jumps:
             from rdforest.analysis.waves.marching import march
 
             _refuse_anomalous(invasion)
@@ -112,7 +112,8 @@ def front_accelerates(case: Case) -> bool:
 def _invaded(
     case: Case, direction: Direction, generations: Generations | None
 ) -> tuple[Ends, _Invasion]:
-    ends = find_ends(generations.averaged if generations else problem_of(case), direction)
+    events = [event for _, event in generations.events] if generations else []
+    ends = find_ends(generations.averaged if generations else problem_of(case), direction, events)
     ways = [1, -1]
     if generations and generations.events:
         flux = Flux(ends.states.kinetics, ends.bearing, generations)
