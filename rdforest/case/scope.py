@@ -26,6 +26,7 @@ _DRAWS = (
     "Draws may stand only in [initial] values, in an event's set, and in the region of a timed "
     "event. For a parameter that changes by chance, give { range = [low, high], every = period }."
 )
+_NAMED_DRAWS = "Only events may use a named draw. Write the draw in the initial value itself."
 
 
 class Scope:
@@ -80,7 +81,8 @@ class Scope:
                 noise and (each is formula or key.startswith("events"))
             ):
                 way = "" if each is formula else f", and {key} uses it"
-                raise each.error(f"has a random draw{way}", _DRAWS)
+                remedy = _NAMED_DRAWS if noise else _DRAWS
+                raise each.error(f"has a random draw{way}", remedy)
         return formula
 
     def at_an_instant(self, text: str | float, key: str, *, noise: bool) -> Formula:

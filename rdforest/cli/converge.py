@@ -28,6 +28,7 @@ def converge(
     from rdforest.analysis.convergence import converge
     from rdforest.case.case import problem_of
     from rdforest.case.display.describe import columns
+    from rdforest.model.draws import has_draws
 
     def progress(message: str) -> None:
         if sys.stderr.isatty():
@@ -56,7 +57,12 @@ def converge(
                     f"{name} has not converged in {refinement}, so its error is only a guess."
                 )
     if problem_of(loaded).grid.axes and fields["space"] is None:
-        notes.append("Space was not refined, since noise, masks and maps belong to one grid.")
+        notes.append(
+            "Space was not refined, since masks, maps, random draws and cell_area() belong to "
+            "one grid."
+        )
+    if any(has_draws(f.tree) for e in problem_of(loaded).events for f in e.changes.values()):
+        notes.append("A small change can alter an event's draws, so the error may be only chance.")
     fields["error"] = total = float(result["error"].sum("refinement").max())
     fields["notes"] = notes
     summary = f"The case as it stands has a relative L2 error of about {total:.1e}."

@@ -133,6 +133,9 @@ def _with_model_time(result: "xarray.Dataset") -> "xarray.Dataset":
     clock = result["time"]
     dates = np.ravel(own_dates(clock) if has_dates(clock) else clock.values)
     kept = result["t"] if "t" in result.data_vars and "units" in result["t"].attrs else None
+    if kept is not None:
+        # A dataset's where() spreads it over the cells.
+        kept = kept.max([name for name in kept.dims if name not in clock.dims], keep_attrs=True)
     if dates.dtype.kind not in "MO":
         return result
     case = tomllib.loads(result.attrs.get("case", "")).get("time", {})

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import FLY, by_scipy, final, gaussian_matrix, grid, one_species, save, system
+from support import FLY, by_scipy, command, final, gaussian_matrix, grid, one_species, save, system
 
 import rdforest
 from rdforest import InputError, SimulationError
@@ -71,6 +71,9 @@ def test_a_named_draw_is_shared_within_an_event():
     assert final(result, "v").std() > 1
     with pytest.raises(InputError, match=r"parameters\.moved: has a random draw"):
         rdforest.load_case(case, {"equations.v.reaction": "moved"})
+    with pytest.raises(InputError, match="Write the draw in the initial value itself"):
+        rdforest.load_case(case, {"moved": "poisson(3)", "initial.v": "moved"})
+    assert "only chance" in command("converge", save(case)).output
 
 
 def test_jumps_are_the_same_after_a_resume_and_on_any_threads():

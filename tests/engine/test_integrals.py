@@ -82,11 +82,13 @@ def test_spraying_holds_a_total_on_its_level(method):
     assert result.attrs["steps"] < 2000
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_quota_is_taken_until_nothing_is_left(method):
+@pytest.mark.parametrize(
+    ("method", "steps"), [*((m, {}) for m in METHODS), ("auto", {"step": 0.1})]
+)
+def test_a_quota_is_taken_until_nothing_is_left(method, steps):
     case = one_species(
-        "2*x", {"end": 4}, reaction="-where(total(w) > 0, 0.4*w/total(w), 0)", grid=grid(10),
-        scheme={"method": method},
+        "2*x", {"end": 4} | steps, reaction="-where(total(w) > 0, 0.4*w/total(w), 0)",
+        grid=grid(10), scheme={"method": method},
     )  # fmt: skip
     result = rdforest.run(case)
     np.testing.assert_allclose(result.w.mean("x"), np.maximum(1 - 0.4 * result.time, 0), atol=2e-4)

@@ -159,7 +159,7 @@ def test_points_in_any_form(points):
         (PLANE, labelled().rename(x="column", y="row"), "Call its axes x and y"),
         (PLANE, labelled().assign_coords(x=X + 100), "no data on the grid"),
         (PLANE, labelled().assign_attrs(scale_factor=0.1), "mask_and_scale"),
-        (PLANE, labelled().expand_dims(time=[0, 1]), "2 maps along 'time'"),
+        (PLANE, labelled().expand_dims(depth=[0, 1]), "2 maps along 'depth'"),
         (PLANE, RATES + 1j, "real numbers"),
         (PLANE, np.where(RATES > 1, -9999, RATES), "code for missing"),
         (PLANE, pd.DataFrame(RATES), "For a map, give an array"),

@@ -29,7 +29,7 @@ class NonlocalReaction(Reaction):
     def advance(self, state: State, t: float, span: float, depth: int = 0) -> bool:
         self._before.copy_from(state)
         try:
-            return self._iterate(state, t, span)
+            return self._iterate(state, t, span, depth)
         except SimulationError:
             if depth == _MOST_HALVINGS:
                 raise
@@ -38,10 +38,11 @@ class NonlocalReaction(Reaction):
             self.advance(state, start, span / 2, depth + 1)
         return True
 
-    def _iterate(self, state: State, t: float, span: float) -> bool:
+    def _iterate(self, state: State, t: float, span: float, depth: int) -> bool:
         context, scheme = self._context, self._context.problem.scheme
         self._integrals.begin(state, t, span)
-        tolerance = max(scheme.newton_tolerance, _LEAST_TOLERANCE)
+        # The error that is left weighs on the whole step only by this part's share of it.
+        tolerance = max(scheme.newton_tolerance, _LEAST_TOLERANCE) * 2**depth
         for _ in range(scheme.newton_iterations):
             redone, start = super().advance(state, t, span), self._integrals.start
             end = self._integrals.at(state, t + span)
@@ -54,7 +55,8 @@ class NonlocalReaction(Reaction):
             state.copy_from(self._before)
         raise SimulationError(
             f"the reactions' kernels and totals do not settle in the step from t = {t:.8g}",
-            'Check them for a blow-up or a division by zero, or use method = "auto".',
+            "Check them for a blow-up or a division by zero. If the case sets time.step or "
+            "scheme.method, remove that.",
             "equations",
         )
 
