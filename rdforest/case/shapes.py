@@ -72,6 +72,8 @@ def cells_of(
     if len(grid.axes) != 2:
         raise InputError("has shapes in a plane, and the grid is none", "Use a grid with x and y.")
     shapely = import_extra("shapely", "geo")
+    if features.shapeless:
+        warnings.append(f"{features.shapeless} of its features have no shape, and are left out.")
     shapes = _projected(features, crs, grid, warnings)
     near = shapely.intersects(shapely.box(*box_of(grid)), shapes)
     found = [_cells(each, grid) if ok else None for each, ok in zip(shapes, near, strict=True)]

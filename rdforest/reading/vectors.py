@@ -4,7 +4,7 @@ import re
 import sqlite3
 import warnings
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +23,16 @@ _WHOLE = "Check that it is whole. A shapefile needs its .shx and .dbf beside it.
 
 @dataclass(frozen=True)
 class Features:
-    """`shapes` are shapely's. If `crs_is_implied`, it is only what the format assumes."""
+    """`shapes` are shapely's. If `crs_is_implied`, it is only what the format assumes.
+
+    `shapeless` counts the features that were left out for want of a shape.
+    """
 
     shapes: np.ndarray
     columns: dict[str, np.ndarray]
     crs: str
     crs_is_implied: bool
+    shapeless: int
 
     def column(self, name: str) -> np.ndarray:
         alike = [each for each in self.columns if folded(each) == folded(name)]
@@ -42,7 +46,7 @@ class Features:
     def only(self, where: Where) -> "Features":
         kept = picked(where, self.texts) if where else slice(None)
         columns = {name: each[kept] for name, each in self.columns.items()}
-        return Features(self.shapes[kept], columns, self.crs, self.crs_is_implied)
+        return replace(self, shapes=self.shapes[kept], columns=columns)
 
 
 def _text(value: Any) -> str:
@@ -75,16 +79,16 @@ def read_features(path: Path, layer: str | None) -> Features:
                 force_2d=True,
                 datetime_as_string=True,
             )
-            shapes = shapely.from_wkb(shapes, on_invalid="ignore")
+            shapes = shapely.from_wkb(shapes, on_invalid="fix")
     except (RuntimeError, ValueError, NotImplementedError) as error:
         raise InputError(f"cannot be read: {error}", _WHOLE) from None
     if not (kept := ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)).any():
-        raise InputError("has no features", "Check the file.")
+        raise InputError("has no features with a shape that can be read", "Check it in your GIS.")
     columns = {str(name): each[kept] for name, each in zip(about["fields"], values, strict=True)}
     crs = about["crs"] or ""
     # What a GeoPackage has in place of none
     crs = "" if re.search("undefined (geographic|cartesian)", crs, re.IGNORECASE) else crs
-    return Features(shapes[kept], columns, crs, implied)
+    return Features(shapes[kept], columns, crs, implied, int(np.sum(~kept)))
 
 
 def _source(path: Path) -> tuple[str | bytes, bool]:

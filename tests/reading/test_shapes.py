@@ -59,6 +59,17 @@ def test_a_list_of_classes_counts_as_one_and_the_default_is_scaled(picks):
     assert field(source)[[0, 0, 2], [0, 3, 3]].tolist() == [31, 11, 31]
 
 
+def test_an_open_ring_is_closed_and_a_feature_with_no_shape_is_named():
+    name = Path(layer([WEST, EAST], "zones.geojson"))
+    text = json.loads(name.read_text(encoding="utf-8"))
+    text["features"][0]["geometry"] = None
+    text["features"][1]["geometry"]["coordinates"][0].pop()
+    name.write_text(json.dumps(text))
+    with pytest.warns(RdforestWarning, match="1 of its features have no shape"):
+        found = field({"file": str(name)})
+    assert found[[0, 0, 2], [0, 3, 3]].tolist() == [0, 1, 0]
+
+
 def test_a_long_parallel_stays_a_parallel():
     """Against the area on the ellipsoid, in an equal-area system."""
     box = shapely.box(-100, 40, -80, 42).difference(shapely.box(-95, 40.5, -90, 41))
