@@ -71,6 +71,13 @@ class Page:
         self.built(key)
         return self.tab.evaluate(f"(key) => ({VIEW})(key).model.{member}", key)
 
+    def until(self, key, condition):
+        """Wait for a condition on the `model`, written in JavaScript."""
+        model = f"({VIEW})(key)?.model"
+        self.tab.wait_for_function(
+            f"(key) => [{model}].some((model) => model && {condition})", arg=key
+        )
+
     @contextmanager
     def redrawn(self):
         before = self.model("status", "tags[0]")

@@ -215,36 +215,36 @@ def test_hovering_scrubbing_and_dates_on_a_map(page):
 def test_a_zoom_outlasts_frames_and_a_pan_is_no_stroke(page):
     small_invasion(page)
 
-    def across(key="map:u"):
-        page.tab.wait_for_timeout(400)
+    def across(key="map:u", once="true"):
+        page.until(key, once)
         return np.array([page.model(key, f"x_range.{end}") for end in ("start", "end")])
 
+    width = "model.x_range.end - model.x_range.start"
     whole = across()
     page.tab.mouse.move(*page.pixel("map:N", 30, 30))
     page.tab.mouse.wheel(0, -200)
-    zoomed = across()
-    assert np.ptp(zoomed) < 0.8 * np.ptp(whole)
+    zoomed = across(once=f"{width} < {0.8 * np.ptp(whole)}")
     step(page, 2)
     assert_allclose(across(), zoomed)
     page.choose("brush", "move the view")
-    across()
+    page.until("map:N", "model.toolbar.gestures.pan.active")
     page.tab.mouse.move(*page.pixel("map:N", 35, 30))
     page.tab.mouse.down()
     page.tab.mouse.move(*page.pixel("map:N", 25, 30), steps=6)
     page.tab.mouse.up()
-    assert_allclose(across(), zoomed + 10, atol=2.5)
+    assert_allclose(across(once=f"model.x_range.start > {zoomed[0] + 7.5}"), zoomed + 10, atol=2.5)
     step(page, 1)
     assert not page.data("map:N", "image").any()
     page["Whole view"].click()
-    assert_allclose(across(), whole, atol=0.5)
+    assert_allclose(across(once=f"{width} > {0.8 * np.ptp(whole)}"), whole, atol=0.5)
     page.set("space", "no grid")
     page.tab.mouse.move(*page.pixel("series:u", 4, 2))
     page.tab.mouse.wheel(0, -200)
-    zoomed = across("series:v")
+    zoomed = across("series:v", once=f"{width} < 7")
     page.set("parameters.h", 2.2)
-    assert np.ptp(zoomed) < 7 and np.array_equal(across("series:v"), zoomed)
+    assert np.array_equal(across("series:v"), zoomed)
     page["Whole view"].click()
-    assert_allclose(across("series:v"), [0, 8])
+    assert_allclose(across("series:v", once=f"{width} > 7"), [0, 8])
 
 
 def test_equations_follow_the_options(page):
