@@ -58,8 +58,7 @@ def converge(
                 )
     if problem_of(loaded).grid.axes and fields["space"] is None:
         notes.append(
-            "Space was not refined, since masks, maps, random draws and cell_area() belong to "
-            "one grid."
+            "Space was not refined, since noise, masks, maps and cell_area() belong to one grid."
         )
     if any(has_draws(f.tree) for e in problem_of(loaded).events for f in e.changes.values()):
         notes.append("A small change can alter an event's draws, so the error may be only chance.")
