@@ -188,7 +188,8 @@ def _inches(size: Size) -> tuple[float, ...]:
             found = re.fullmatch(r"(.*?)(in|cm|mm|)", size.strip().lower())
             assert found
             parts = re.split(r"[x×,]", found[1].replace(found[2], ""))
-            sizes = tuple(_INCHES[found[2]] * float(each) for each in parts)
+            # Matplotlib cuts a size of 499.99999 pixels to 499.
+            sizes = tuple(round(_INCHES[found[2]] * float(each), 9) for each in parts)
         else:
             sizes = tuple(map(float, np.ravel(size)))
     except (TypeError, ValueError):

@@ -84,6 +84,9 @@ def equilibria_figure(result: xarray.Dataset, page: Page) -> None:
     )
     window = _Window(kinetics, states, [own] * bool(bounded))
     axes = page.add(projection="3d" if count == 3 else None)
+    if count == 3 and not page.given:
+        # By hand, since ticks in 3D have no place until they are drawn, and upset the layout.
+        axes.set_position((0, 0.07, 1, 0.9))
     window.frame(axes, [styles[name][0] for name in kinetics.names])
     if kinetics.held:
         axes.set_title(
