@@ -142,6 +142,16 @@ class Problem:
         return self.model.integrals_in(*self.active_trees()) if self.model.integrals else {}
 
     @property
+    def kernel_events(self) -> list[Event]:
+        """Those that set a species by way of a kernel."""
+
+        def has_kernel(event: Event) -> bool:
+            read = self.model.integrals_in(*(each.tree for each in event.changes.values()))
+            return any(each.kernel for each in read.values())
+
+        return list(filter(has_kernel, self.events))
+
+    @property
     def draws_shape(self) -> tuple[int, int]:
         """Members that run as cells share their seed, and so their initial draws."""
         return self.grid.shape if self.grid.axes else (1, 1)

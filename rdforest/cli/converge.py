@@ -60,7 +60,7 @@ def converge(
         notes.append(
             "Space was not refined, since noise, masks, maps and cell_area() belong to one grid."
         )
-    if any(has_draws(f.tree) for e in problem_of(loaded).events for f in e.changes.values()):
+    if has_draws(*problem_of(loaded).event_trees()):
         notes.append("A small change can alter an event's draws, so the error may be only chance.")
     fields["error"] = total = float(result["error"].sum("refinement").max())
     fields["notes"] = notes

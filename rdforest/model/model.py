@@ -1,7 +1,7 @@
 """A model: species, each with a reaction and perhaps a way of moving, and their parameters."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -83,10 +83,6 @@ class Model:
     parameters: Mapping[str, Parameter]
     community: str = ""
     integrals: Mapping[str, Integral] = field(default_factory=dict)
-
-    def has_kernel(self, formulas: Iterable[Formula]) -> bool:
-        read = self.integrals_in(*(each.tree for each in formulas))
-        return any(each.kernel for each in read.values())
 
     def integrals_in(self, *trees: Expr) -> dict[str, Integral]:
         """Those that the trees read, also by way of others."""

@@ -224,6 +224,7 @@ def test_a_zoom_outlasts_frames_and_a_pan_is_no_stroke(page):
     page.tab.mouse.move(*page.pixel("map:N", 30, 30))
     page.tab.mouse.wheel(0, -200)
     zoomed = across(once=f"{width} < {0.8 * np.ptp(whole)}")
+    assert np.ptp(zoomed) < 0.8 * np.ptp(whole)
     step(page, 2)
     assert_allclose(across(), zoomed)
     page.choose("brush", "move the view")
@@ -242,7 +243,7 @@ def test_a_zoom_outlasts_frames_and_a_pan_is_no_stroke(page):
     page.tab.mouse.wheel(0, -200)
     zoomed = across("series:v", once=f"{width} < 7")
     page.set("parameters.h", 2.2)
-    assert np.array_equal(across("series:v"), zoomed)
+    assert np.ptp(zoomed) < 7 and np.array_equal(across("series:v"), zoomed)
     page["Whole view"].click()
     assert_allclose(across("series:v", once=f"{width} > 7"), [0, 8])
 

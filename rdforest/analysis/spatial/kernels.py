@@ -35,7 +35,7 @@ class Generations:
 
 def refuse_integrals(problem: Problem, analysis: str, *, kernels_too: bool) -> None:
     """Totals and means count only in reactions, since the analyses leave other events out."""
-    moving = [event for event in problem.events if problem.model.has_kernel(event.changes.values())]
+    moving = problem.kernel_events
     for formula in (*(each.reaction for each in problem.model.species), *_changes(moving)):
         for each in problem.model.integrals_in(formula.tree).values():
             if kernels_too or not each.kernel:
@@ -48,7 +48,7 @@ def refuse_integrals(problem: Problem, analysis: str, *, kernels_too: bool) -> N
 def generations_of(problem: Problem, analysis: str) -> Generations | None:
     """None if the case has no kernels. Events count only if one of them has a kernel."""
     refuse_integrals(problem, analysis, kernels_too=False)
-    moving = [event for event in problem.events if problem.model.has_kernel(event.changes.values())]
+    moving = problem.kernel_events
     if not moving:
         return Generations(problem, 0.0, [], problem) if problem.model.coupling else None
     period, model = moving[0].every or 0.0, problem.model

@@ -167,12 +167,10 @@ class Kinetics:
 
 def _refuse_generations(problem: Problem) -> None:
     """Without its events, every state of such a model would pass for an equilibrium."""
-    if all(each.reaction.is_zero for each in problem.model.species):
-        for event in problem.events:
-            if problem.model.has_kernel(event.changes.values()):
-                raise InputError(
-                    "makes the model one of generations, and this analysis takes only reactions",
-                    "Use `rdforest dispersion` for its fixed points and their stability.",
-                    f"events.{event.name}",
-                    problem.file,
-                )
+    if all(each.reaction.is_zero for each in problem.model.species) and problem.kernel_events:
+        raise InputError(
+            "makes the model one of generations, and this analysis takes only reactions",
+            "Use `rdforest dispersion` for its fixed points and their stability.",
+            f"events.{problem.kernel_events[0].name}",
+            problem.file,
+        )
